@@ -1,0 +1,43 @@
+//! The checked form that both notations lower to and both evaluators run.
+//!
+//! A [`Program`] is closed: every id is in range, every call has the right number of arguments,
+//! and every variable that `main` can reach is covered by a binder or a parameter.
+
+mod expr;
+mod matcher;
+mod term;
+
+pub(crate) use expr::{BinaryOp, Expr, UnaryOp, Var};
+pub(crate) use matcher::{Alternative, Goal, Matcher, MatcherId, Path, Segment, Test};
+pub(crate) use term::{Atom, Equation, EquationId, Node, NodeId, NodeKind, Piece};
+
+/// A range of bytes in the spec's text.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Program {
+    /// Indexed by [`NodeId`]. A node's operands come before it; cycles go through equations.
+    pub nodes: Vec<Node>,
+    /// Indexed by [`EquationId`]. Holds only what `main` reaches.
+    pub equations: Vec<Equation>,
+    /// Takes no parameters.
+    pub main: EquationId,
+    /// Indexed by [`MatcherId`]. Equal matchers share an entry.
+    pub matchers: Vec<Matcher>,
+    /// The declared event types in source order, for saying which ones an event matched.
+    pub event_types: Vec<EventType>,
+    /// The name of each [`Var`] used in equations. Scope is dynamic, so one name is one `Var`.
+    pub variables: Vec<String>,
+}
+
+/// A declared event type. Its matcher takes exactly `parameters`.
+#[derive(Clone, Debug)]
+pub(crate) struct EventType {
+    pub name: String,
+    pub parameters: Vec<String>,
+    pub matcher: MatcherId,
+}

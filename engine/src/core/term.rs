@@ -1,0 +1,71 @@
+//! Trace expressions.
+
+use super::{Expr, MatcherId, Span, Var};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct NodeId(pub u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct EquationId(pub u32);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Equation {
+    pub name: String,
+    pub parameters: Vec<Var>,
+    pub body: NodeId,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Node {
+    pub kind: NodeKind,
+    /// From the node's first token to its last, with its operands' parentheses but not its own.
+    /// Snapshots name a node by its kind and span, so no two nodes may share both, and the span
+    /// that a given text gets must never change.
+    pub span: Span,
+}
+
+/// A run of one binary operator nests to the right: `a b c` is `a (b c)`.
+#[derive(Clone, Debug)]
+pub(crate) enum NodeKind {
+    Empty,
+    All,
+    Atom(Atom),
+    Concat(NodeId, NodeId),
+    Intersect(NodeId, NodeId),
+    Union(NodeId, NodeId),
+    Shuffle(NodeId, NodeId),
+    Star(NodeId),
+    Plus(NodeId),
+    Optional(NodeId),
+    /// `E!`
+    Prefixes(NodeId),
+    /// `E{n}`. A count that is not a whole number from 0 up neither steps nor ends.
+    Times(NodeId, Expr),
+    /// `t >> E : F`; no `F` means `all`.
+    Filter(Atom, NodeId, Option<NodeId>),
+    /// Takes the first branch when the condition is `true`, and the second in every other case.
+    If(Expr, NodeId, NodeId),
+    Let(Vec<Var>, NodeId),
+    /// An argument that is a bare variable without a value yet stands for that variable. Any other
+    /// argument is computed when the call is entered.
+    Call(EquationId, Vec<Expr>),
+}
+
+/// One use of an event type.
+#[derive(Clone, Debug)]
+pub(crate) struct Atom {
+    /// Already specialised to the constants, wildcards and patterns written at this use.
+    pub matcher: MatcherId,
+    /// One for each of the matcher's parameters: a bare variable (each at most once), which the
+    /// event may bind, or a computed value.
+    pub arguments: Vec<Expr>,
+    /// How the use is shown, e.g. `write(`, argument 0, `, _)`.
+    pub display: Vec<Piece>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Piece {
+    Text(String),
+    /// An index into [`Atom::arguments`].
+    Argument(usize),
+}
