@@ -1,0 +1,87 @@
+//! Generates the API's types, and derives their JSON form from the types of their fields.
+
+use std::error::Error;
+use std::fmt::Write;
+use std::path::PathBuf;
+use std::{env, fs};
+
+use prost_types::FieldDescriptorProto;
+use prost_types::field_descriptor_proto::{Label, Type};
+
+/// Fields that JSON leaves out when they are zero or empty, since they then do not apply.
+const SPARSE: [&str; 9] = [
+    "ErrorDetail.diagnostics",
+    "ErrorDetail.expected_number",
+    "ErrorDetail.omitted_diagnostics",
+    "ErrorDetail.retry_after_ms",
+    "Spec.text",
+    "Violation.id",
+    "Violation.session",
+    "Violation.spec_version",
+    "ViolationCount.key",
+];
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=tracewarden");
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    let mut compiler = protox::Compiler::new(["."])?;
+    compiler.include_imports(true).include_source_info(true);
+    compiler.open_file("tracewarden/v1/tracewarden.proto")?;
+    fs::write(out.join("descriptors.bin"), compiler.encode_file_descriptor_set())?;
+
+    let descriptors = compiler.file_descriptor_set();
+    let mut builder = tonic_prost_build::configure().bytes(".");
+    let mut words = String::new();
+    for file in descriptors.file.iter().filter(|file| file.package() == "tracewarden.v1") {
+        for message in &file.message_type {
+            let path = format!("tracewarden.v1.{}", message.name());
+            builder = builder.message_attribute(&path, derives(message.name()));
+            for field in &message.field {
+                for option in serde_options(message.name(), field) {
+                    let field = format!("{path}.{}", field.name());
+                    builder = builder.field_attribute(field, format!("#[serde({option})]"));
+                }
+            }
+        }
+        for enumeration in &file.enum_type {
+            let names = enumeration.value.iter().map(|value| value.name());
+            let prefix = names.clone().next().and_then(|zero| zero.strip_suffix("UNSPECIFIED"));
+            let skip = prefix.ok_or("an enum must start with its unspecified value")?.len();
+            let list: Vec<_> = names.map(|name| name[skip..].to_lowercase()).collect();
+            let name = enumeration.name();
+            writeln!(words, "impl Word for {name} {{ const WORDS: &[&str] = &{list:?}; }}")?;
+        }
+    }
+    fs::write(out.join("words.rs"), words)?;
+    Ok(builder.compile_fds(descriptors)?)
+}
+
+fn derives(message: &str) -> &'static str {
+    if message.ends_with("Request") || matches!(message, "Quotas" | "ViolationFilter") {
+        "#[derive(serde::Serialize, serde::Deserialize)] #[serde(default, deny_unknown_fields)]"
+    } else {
+        "#[derive(serde::Serialize)]"
+    }
+}
+
+fn serde_options(message: &str, field: &FieldDescriptorProto) -> Vec<String> {
+    let repeated = field.label() == Label::Repeated;
+    let of = field.type_name().rsplit('.').next().unwrap_or_default();
+    let write = |function: &str| format!("serialize_with = \"crate::json::{function}\"");
+    let read = |function: &str| format!("deserialize_with = \"crate::json::{function}\"");
+    let mut options = match field.r#type() {
+        Type::Bytes if repeated => vec![write("write_embedded_list"), "skip_deserializing".into()],
+        Type::Bytes => vec![write("write_embedded")],
+        Type::Enum if repeated => vec![write(&format!("write_words::<{of}, _>"))],
+        Type::Enum => {
+            vec![write(&format!("write_word::<{of}, _>")), read(&format!("read_word::<{of}, _>"))]
+        }
+        Type::Message if of == "Timestamp" => vec![write("write_time"), read("read_time")],
+        _ => vec![],
+    };
+    let optional = field.proto3_optional() || (field.r#type() == Type::Message && !repeated);
+    if optional || SPARSE.contains(&format!("{message}.{}", field.name()).as_str()) {
+        options.push("skip_serializing_if = \"crate::json::is_default\"".to_owned());
+    }
+    options
+}

@@ -1,0 +1,1 @@
+//! The Tracewarden server: transports, then the service, then sessions, then the store.

@@ -1,0 +1,3 @@
+//! The Tracewarden server.
+
+fn main() {}
