@@ -8,9 +8,11 @@ mod data;
 mod diagnostic;
 mod explanation;
 mod language;
+pub mod library;
 mod limits;
 mod monitor;
 mod spec;
+mod text;
 mod value;
 
 pub use diagnostic::{Diagnostic, Severity, SpecError};
@@ -18,3 +20,4 @@ pub use explanation::{Binding, Expectation, Explanation, Json, Matched};
 pub use limits::Limits;
 pub use monitor::{Monitor, Residual, RestoreError, StepError, Verdict, validate_event};
 pub use spec::{Notation, Semantics, Spec};
+pub use text::{DecodeError, decode_text};
