@@ -1,0 +1,14 @@
+'use strict';
+// The package's public surface. This folder imports nothing of ours from outside itself, because
+// the Node-RED package ships a copy of it.
+
+const { Client } = require('./client');
+const { TracewardenError } = require('./error');
+
+/** @typedef {import('./client').ClientOptions} ClientOptions */
+/** @typedef {import('./gateway').SessionSetup} SessionSetup */
+/** @typedef {import('./outcome').Outcome} Outcome */
+/** @typedef {import('./outcome').Verdict} Verdict */
+/** @typedef {import('./outcome').Violation} Violation */
+
+module.exports = { Client, TracewardenError };
