@@ -1,0 +1,88 @@
+// The gateway's JSON, as far as the console reads it.
+
+export interface Identity {
+  tenant: string;
+  role: 'ingest' | 'read' | 'admin';
+  anonymous: boolean;
+}
+
+export interface Binding {
+  name: string;
+  value: unknown;
+}
+
+export interface Expectation {
+  event_type: string;
+  values: Binding[];
+  line: number;
+  since: number;
+}
+
+export interface Violation {
+  id: number;
+  session: string;
+  seq: number;
+  time: string;
+  kind: 'unexpected' | 'incomplete';
+  spec: string;
+  spec_version: number;
+  event: unknown;
+  matched: { event_type: string; values: Binding[] }[];
+  expected: Expectation[];
+  truncated: boolean;
+}
+
+export interface Session {
+  name: string;
+  spec: string;
+  spec_version: number;
+  semantics: string;
+  state: 'open' | 'halted' | 'closed';
+  verdict: string;
+  event_count: number;
+  violation_count: number;
+  update_time: string;
+  residual?: { text: string; truncated: boolean };
+  obligations?: { expected: Expectation[]; truncated: boolean };
+}
+
+export interface PastEvent {
+  seq: number;
+  event: unknown;
+  verdict: string;
+  time: string;
+}
+
+export interface Counts {
+  counts: { start_time: string; count: number }[];
+  total: number;
+}
+
+/** The reply of each route, by its path under `/v1`. */
+export type Reply<Path> = Path extends 'identity' ? Identity
+  : Path extends 'sessions' ? { sessions: Session[]; next_page_token: string }
+  : Path extends `sessions/${string}` ? Session
+  : Path extends `specs/${string}` ? { text: string }
+  : Path extends 'violations' ? { violations: Violation[]; next_page_token: string }
+  : Path extends 'violations/counts' ? Counts
+  : Path extends `violations/${string}` ? { violation: Violation; preceding: PastEvent[] }
+  : never;
+
+export type Query = Record<string, string | number | boolean | undefined>;
+
+/** What a page is given to draw itself. */
+export interface Visit {
+  /** The element to fill. */
+  root: HTMLElement;
+  /** The session's name or the violation's id, if the address has one. */
+  name: string;
+  query: URLSearchParams;
+  identity: Identity;
+  /** Fires when the user leaves the page. */
+  signal: AbortSignal;
+  /** Shows a failure of a background update, or clears it. */
+  report(error?: unknown): void;
+}
+
+/** What may stand inside an element. `false` and `undefined` stand for nothing. */
+export type Child = Node | string | false | undefined | Child[];
