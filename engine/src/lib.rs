@@ -7,10 +7,15 @@ mod core;
 mod data;
 mod diagnostic;
 mod explanation;
+mod interest;
 mod language;
 pub mod library;
 mod limits;
 mod monitor;
+#[cfg(test)]
+mod plain;
+#[cfg(test)]
+mod properties;
 mod spec;
 mod text;
 mod value;

@@ -1,0 +1,99 @@
+//! Both evaluators give the recorded verdicts of `tests/conformance` and of the library's traces.
+//!
+//! A case has a mark for each event: `x` violated, `f` pending, `t` ok or satisfied. The marks of
+//! `paper` and `ordered` come from the RML reference monitor, those of `exact` from an independent
+//! model, and those of `decisions` are model-labelled.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader};
+
+use flate2::read::GzDecoder;
+use serde::Deserialize;
+use serde_json::Value as Json;
+
+use super::agreement::{Handling, check_monitor, plain_marks};
+use super::on_a_large_stack;
+use crate::{Notation, Semantics, Spec, library};
+
+#[derive(Deserialize)]
+pub(super) struct Case {
+    name: String,
+    pub spec: String,
+    notation: Option<String>,
+    semantics: Option<String>,
+    pub trace: Vec<Json>,
+    marks: String,
+}
+
+impl Case {
+    pub fn notation(&self) -> Notation {
+        if self.notation.as_deref() == Some("pl") { Notation::Prolog } else { Notation::Rml }
+    }
+
+    fn semantics(&self) -> Semantics {
+        match self.semantics.as_deref() {
+            Some("exact") => Semantics::Exact,
+            Some(_) => Semantics::Ordered,
+            None => self.notation().default_semantics(),
+        }
+    }
+}
+
+pub(super) fn cases(files: &[&str]) -> Vec<Case> {
+    let lines = files.iter().flat_map(|name| {
+        let path = format!("{}/tests/conformance/{name}.jsonl.gz", env!("CARGO_MANIFEST_DIR"));
+        BufReader::new(GzDecoder::new(File::open(path).unwrap())).lines()
+    });
+    lines.map(|line| serde_json::from_str(&line.unwrap()).unwrap()).collect()
+}
+
+fn assert_every_case(check: impl Fn(&Case, &Spec) -> Result<(), String>) {
+    let cases = cases(&["paper", "decisions", "ordered", "exact"]);
+    assert_eq!(cases.len(), 880);
+    on_a_large_stack(|| {
+        let fault = |case: &Case| {
+            let spec = Spec::compile(&case.spec, case.notation()).map_err(|e| format!("{e:?}"));
+            Some(format!("{}: {}", case.name, spec.and_then(|spec| check(case, &spec)).err()?))
+        };
+        let faults: Vec<_> = cases.iter().filter_map(fault).collect();
+        assert!(faults.is_empty(), "{} fail: {:#?}", faults.len(), &faults[..faults.len().min(8)]);
+    });
+}
+
+#[test]
+fn the_plain_evaluator_gives_the_recorded_marks() {
+    assert_every_case(|case, spec| match plain_marks(spec, case.semantics(), &case.trace) {
+        marks if marks == case.marks => Ok(()),
+        marks => Err(format!("{marks} is not {}", case.marks)),
+    });
+}
+
+#[test]
+fn the_monitor_gives_the_recorded_marks() {
+    assert_every_case(|case, spec| {
+        Handling::all(1).into_iter().try_for_each(|handling| {
+            check_monitor((spec, case.semantics()), &case.trace, &case.marks, handling)
+                .map_err(|fault| format!("{handling:?} {fault}"))
+        })
+    });
+}
+
+#[test]
+fn each_library_spec_is_free_of_warnings_and_tells_its_traces_apart() {
+    assert!(library::get("fs-async").is_some() && library::get("fs-async.pass").is_none());
+    for entry in library::all() {
+        let spec = entry.compile().unwrap_or_else(|error| panic!("{}: {error:?}", entry.name));
+        assert_eq!(spec.warnings(), [], "{}", entry.name);
+        for (kind, sound) in [("pass", true), ("fail", false)] {
+            let path = format!("{}/specs/{}.{kind}.jsonl", env!("CARGO_MANIFEST_DIR"), entry.name);
+            let text = fs::read_to_string(&path).unwrap_or_else(|error| panic!("{path}: {error}"));
+            let trace: Vec<Json> = text.lines().map(|l| serde_json::from_str(l).unwrap()).collect();
+            let marks = plain_marks(&spec, Semantics::Ordered, &trace);
+            assert_eq!(marks.len(), trace.len(), "{path}");
+            assert_eq!(marks.ends_with('t') && !marks.contains('x'), sound, "{path}: {marks}");
+            let outcome =
+                check_monitor((&spec, Semantics::Ordered), &trace, &marks, Handling::LeftAlone);
+            assert_eq!(outcome, Ok(()), "{path}");
+        }
+    }
+}
