@@ -6,6 +6,8 @@
     /** @type {unknown} */ (globalThis)
   );
 
+  const MONACO_OPTIONS = { minimap: { enabled: false }, wordWrap: 'on' };
+
   const FIRST_SPEC = `// Every job that starts is finished once.
 start(id) matches {type: 'start', job: id};
 finish(id) matches {type: 'finish', job: id};
@@ -89,6 +91,7 @@ Main = {let id; start(id) (finish(id) | Main)}?;
         id: 'tracewarden-text',
         mode: 'ace/mode/text',
         value: this.specText ?? '',
+        ...MONACO_OPTIONS,
       });
       $('#node-input-source').on('change', showChosenSource);
     },

@@ -246,7 +246,8 @@ describe('in Node-RED', () => {
       .getByText('monitor typed')
       .dblclick({ force: true });
     await page.locator('#tracewarden-text').getByText('Pings and pongs alternate').click();
-    await page.getByRole('button', { name: 'Help' }).first().click();
+    await page.locator('#red-ui-tab-help-link-button').click();
+    await page.getByText('Checks the order and content of messages').waitFor();
     await screenshot('node-red-editor');
     await page.locator('#tracewarden-text').click();
     await page.keyboard.press('Control+A');
