@@ -202,7 +202,7 @@ test('a modern program prints and returns what it does without Jalangi', async (
   );
   const names = (await server.events(session)).map(({ name }) => name);
   assert.deepEqual(
-    names.filter((name) => name.startsWith('_')),
+    names.filter((name) => /^(_|Wrapper|bound )/.test(name)),
     [],
     "none of Babel's own functions",
   );

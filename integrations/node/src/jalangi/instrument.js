@@ -5,6 +5,7 @@
 const { createRequire } = require('node:module');
 const { RUNTIME } = require('./lower');
 const { markOf } = require('./marks');
+const { restoreOperator } = require('./operators');
 
 /** The analysis needs calls, property reads and some literals. All else stays as it is. */
 const UNINSTRUMENTED =
@@ -39,6 +40,7 @@ function instrument(es5, filename) {
   // Jalangi parses a script, in which a module's `return` would be an error.
   const code = `(function (exports, require, module, __filename, __dirname) {${es5}\n}).apply(this, arguments);`;
   const { instAST } = jalangi.instrumentCode({ code, origCodeFileName: filename });
+  jalangi.astUtil.transformAst(instAST, { AssignmentExpression: restoreOperator });
   return esotope.generate(restoreStrictMode(instAST));
 }
 

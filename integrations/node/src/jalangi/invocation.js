@@ -36,6 +36,12 @@ function writtenCall(outer) {
  * @returns {Invocation | undefined}
  */
 function unwrap({ callee, target, args, newTarget }) {
+  const bound = boundFunctions.get(callee);
+  if (bound) {
+    const inner = { ...bound, args: [...bound.args, ...args] };
+    if (!newTarget) return inner;
+    return { ...inner, target: undefined, newTarget: newTarget === callee ? bound.callee : newTarget };
+  }
   if (newTarget) return undefined;
   const [first, second, third] = args;
   if (typeof target === 'function') {
@@ -52,8 +58,7 @@ function unwrap({ callee, target, args, newTarget }) {
       return { callee: first, target: undefined, args: Array.from(second), newTarget };
     }
   }
-  const bound = boundFunctions.get(callee);
-  return bound && { ...bound, args: [...bound.args, ...args] };
+  return undefined;
 }
 
 /**

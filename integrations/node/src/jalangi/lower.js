@@ -6,6 +6,7 @@ const path = require('node:path');
 const { pathToFileURL } = require('node:url');
 const babel = require('@babel/core');
 const { newMark } = require('./marks');
+const { disguiseOperator } = require('./operators');
 
 const t = babel.types;
 
@@ -15,10 +16,32 @@ const t = babel.types;
 const PRESET = babel.createConfigItem(
   [
     require.resolve('@babel/preset-env'),
-    { modules: 'commonjs', exclude: ['transform-typeof-symbol'] },
+    {
+      modules: 'commonjs',
+      exclude: ['transform-typeof-symbol', 'transform-exponentiation-operator'],
+    },
   ],
   { type: 'preset' },
 );
+
+/**
+ * Runs after the preset, which writes some of these operators itself. The preset's own form of `**`
+ * would fail on a BigInt.
+ * @type {import('@babel/core').PluginObj}
+ */
+const OPERATORS = {
+  visitor: {},
+  post({ ast }) {
+    t.traverse(ast, {
+      exit(node) {
+        if (t.isBinaryExpression(node, { operator: '**' }) && t.isExpression(node.left)) {
+          Object.assign(node, t.callExpression(runtime('power'), [node.left, node.right]));
+        }
+        Object.assign(node, disguiseOperator(node));
+      },
+    });
+  },
+};
 
 /**
  * @param {string} source
@@ -40,7 +63,8 @@ function lower(source, filename) {
   const file = /** @type {import('@babel/core').ParseResult} */ (babel.parseSync(source, options));
   file.program.interpreter = null;
   prepare(file.program, filename);
-  return babel.transformFromAstSync(file, source, { ...options, presets: [PRESET] })?.code ?? '';
+  const passes = { presets: [PRESET], plugins: [OPERATORS] };
+  return babel.transformFromAstSync(file, source, { ...options, ...passes })?.code ?? '';
 }
 
 /**
@@ -131,7 +155,7 @@ function nameOf(node, ancestors) {
 }
 
 /**
- * An ES5 form for syntax that Babel leaves in place, or lowers in a way that breaks BigInt.
+ * An ES5 form for syntax that Babel leaves in place, or lowers only in part.
  * @param {Node} node
  * @param {string} filename
  * @returns {Node | undefined}
@@ -145,9 +169,6 @@ function withoutNewSyntax(node, filename) {
   }
   if (t.isBigIntLiteral(node))
     return t.callExpression(runtime('BigInt'), [t.stringLiteral(String(node.value))]);
-  if (t.isBinaryExpression(node, { operator: '**' }) && t.isExpression(node.left)) {
-    return t.callExpression(runtime('power'), [node.left, node.right]);
-  }
   if (t.isMetaProperty(node) && node.meta.name === 'import') {
     return t.valueToNode({
       url: pathToFileURL(filename).href,

@@ -15,7 +15,7 @@ class Names {
   /** @param {import('./invocation').Invocation} invocation */
   of({ callee, target }) {
     const method = target === undefined ? undefined : this.#methods.get(callee);
-    return this.#exports.get(callee) ?? method ?? writtenName(functionName(callee));
+    return this.#exports.get(callee) ?? method ?? writtenName(functionName(unwrapped(callee)));
   }
 
   /**
@@ -73,6 +73,16 @@ class Names {
   #addExport(fn, name) {
     if (!this.#exports.has(fn)) this.#exports.set(fn, name);
   }
+}
+
+/**
+ * Babel puts a `Wrapper` between a class and the built-in one that it extends.
+ * @param {Function} fn
+ * @returns {Function}
+ */
+function unwrapped(fn) {
+  const parent = functionName(fn) === 'Wrapper' && Object.getPrototypeOf(fn);
+  return parent && dataProperty(globalThis, functionName(parent)) === parent ? parent : fn;
 }
 
 /** @param {string} specifier */
