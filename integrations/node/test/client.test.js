@@ -185,6 +185,14 @@ test('a session with another spec is replaced only on request', async () => {
   assert.equal((await client.send({ type: 'ping', payload: 1 })).verdict, 'ok');
 });
 
+test('a session with the same spec goes on, whatever its other settings', async () => {
+  await server.post('sessions', { name: 'own', spec_text: COUNTING, halt: true, semantics: 'exact' });
+  await server.post('sessions/own/events', { n: 1 });
+  const client = connect('own');
+  await client.ensureSession({ specText: COUNTING, replace: true });
+  assert.deepEqual(await client.send({ n: 2 }), { verdict: 'ok', seq: 2 });
+});
+
 test('closing a session gives what is still owed', async () => {
   const client = connect('owing');
   await client.ensureSession({ specText: 'a matches {a: _}; b matches {b: _}; Main = a b;' });

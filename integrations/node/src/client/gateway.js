@@ -24,6 +24,8 @@ const REQUEST_TIMEOUT_MS = 60_000;
  *   retry_after_ms?: number,
  *   diagnostics?: { line: number, column: number, message: string, help: string }[],
  *   violation?: import('./outcome').Violation,
+ *   halt?: boolean,
+ *   semantics?: string,
  * }} Reply
  */
 
@@ -70,11 +72,19 @@ class Gateway {
   /** @param {SessionSetup} setup */
   async ensureSession({ spec, specText, notation, semantics, replace }) {
     const fields = { spec, spec_text: specText, notation, semantics };
-    const request = { name: this.#session, allow_existing: true, ...fields };
-    let reply = await this.#post('v1/sessions', JSON.stringify(request));
+    /** @param {object} [settings] */
+    const create = (settings) => {
+      const request = { name: this.#session, allow_existing: true, ...fields, ...settings };
+      return this.#post('v1/sessions', JSON.stringify(request));
+    };
+    let reply = await create();
+    if (reply.reason === 'already_exists') {
+      // A setting that the caller left open is no reason to refuse the session, or to reset it.
+      const old = await this.#call('GET', this.#path());
+      if (old.reason) throw errorOf(old);
+      reply = await create({ halt: old.halt, semantics: semantics ?? old.semantics });
+    }
     if (reply.reason === 'already_exists' && replace) {
-      // A reset keeps the old semantics unless told, and the next create would then differ again.
-      if (specText) fields.semantics ??= notation === 'prolog' ? 'exact' : 'ordered';
       reply = await this.#post(`${this.#path()}/reset`, JSON.stringify(fields));
     }
     if (reply.reason) throw errorOf(reply);
@@ -99,16 +109,25 @@ class Gateway {
   /**
    * @param {string} path
    * @param {string} body
+   */
+  #post(path, body) {
+    return this.#call('POST', path, body);
+  }
+
+  /**
+   * @param {'GET' | 'POST'} method
+   * @param {string} path
+   * @param {string} [body]
    * @returns {Promise<Reply>}
    */
-  async #post(path, body) {
+  async #call(method, path, body) {
     const call = new AbortController();
     this.#calls.add(call);
     const deadline = setTimeout(() => call.abort(), REQUEST_TIMEOUT_MS);
     let response, text;
     try {
       response = await fetch(new URL(path, this.#server), {
-        method: 'POST',
+        method,
         headers: { 'content-type': 'application/json', ...this.#headers },
         body,
         redirect: 'manual',
