@@ -1,0 +1,12 @@
+//! Who calls, what they may do, and how much of the server their tenant may use.
+
+mod caller;
+mod directory;
+mod rate;
+mod tenant;
+
+pub use caller::Caller;
+pub(crate) use caller::Need;
+pub(crate) use directory::{DEFAULT_TENANT, Directory, NewToken};
+pub(crate) use rate::Admission;
+pub(crate) use tenant::{Tenant, fill_quotas};

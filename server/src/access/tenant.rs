@@ -1,0 +1,135 @@
+//! One tenant's share of this replica: its quotas, its threads and its queue.
+
+use std::num::NonZero;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tracewarden_proto::v1::Quotas;
+
+use super::rate::{Admission, Bucket};
+use crate::error::{Error, Result};
+use crate::store::{Store, TenantId, TenantRow};
+
+/// The most bytes of a tenant's requests that may wait for their verdicts.
+const QUEUE_BYTES: usize = 64 << 20;
+/// How many of a tenant's searches may hold a connection at once.
+const SEARCHES: usize = 3;
+
+/// Takes each quota that `own` leaves unset from `defaults`.
+pub(crate) fn fill_quotas(own: Quotas, defaults: Quotas) -> Quotas {
+    Quotas {
+        max_sessions: own.max_sessions.or(defaults.max_sessions),
+        max_specs: own.max_specs.or(defaults.max_specs),
+        events_per_second: own.events_per_second.or(defaults.events_per_second),
+        max_state_bytes: own.max_state_bytes.or(defaults.max_state_bytes),
+    }
+}
+
+pub(crate) struct Tenant {
+    pub(crate) id: TenantId,
+    pub(crate) name: String,
+    quotas: Mutex<Quotas>,
+    rate: Mutex<Bucket>,
+    /// The stored total when it was last measured, plus this replica's commits since.
+    state_bytes: AtomicI64,
+    state_in_use: AtomicBool,
+    threads: Arc<Semaphore>,
+    queue: Arc<Semaphore>,
+    searches: Semaphore,
+    /// Signals each commit of events on this replica.
+    pub(crate) appended: watch::Sender<()>,
+    /// Signals each commit of violations on this replica.
+    pub(crate) violated: watch::Sender<()>,
+}
+
+impl Tenant {
+    pub(super) fn new(row: &TenantRow) -> Tenant {
+        let cores = std::thread::available_parallelism().map_or(2, NonZero::get);
+        Tenant {
+            id: row.id,
+            name: row.name.clone(),
+            quotas: Mutex::default(),
+            rate: Mutex::new(Bucket::new()),
+            state_bytes: AtomicI64::new(0),
+            state_in_use: AtomicBool::new(false),
+            threads: Arc::new(Semaphore::new(cores)),
+            queue: Arc::new(Semaphore::new(QUEUE_BYTES)),
+            searches: Semaphore::new(SEARCHES),
+            appended: watch::Sender::new(()),
+            violated: watch::Sender::new(()),
+        }
+    }
+
+    pub(super) fn set_quotas(&self, quotas: Quotas) {
+        let limit = |quota: Option<u64>| quota.filter(|&most| most > 0);
+        *self.quotas.lock() = Quotas {
+            max_sessions: limit(quotas.max_sessions),
+            max_specs: limit(quotas.max_specs),
+            events_per_second: limit(quotas.events_per_second),
+            max_state_bytes: limit(quotas.max_state_bytes),
+        };
+    }
+
+    /// The quotas in force. One that is unset has no limit.
+    pub(crate) fn quotas(&self) -> Quotas {
+        *self.quotas.lock()
+    }
+
+    pub(crate) fn admit(&self, events: usize, may_cut: bool) -> Admission {
+        match self.quotas().events_per_second {
+            Some(per_second) if events > 0 => self.rate.lock().admit(per_second, events, may_cut),
+            _ => Admission { events, refusal: None },
+        }
+    }
+
+    pub(super) fn is_in_debt(&self) -> bool {
+        self.quotas().events_per_second.is_some_and(|rate| self.rate.lock().spent(rate) > 0.0)
+    }
+
+    /// By how much its monitors may still grow.
+    pub(crate) fn state_room(&self) -> u64 {
+        let used = self.state_bytes.load(Relaxed).max(0) as u64;
+        self.state_in_use.store(true, Relaxed);
+        self.quotas().max_state_bytes.map_or(u64::MAX, |most| most.saturating_sub(used))
+    }
+
+    pub(crate) fn resize_state(&self, from: u64, to: u64) {
+        self.state_bytes.fetch_add(to as i64 - from as i64, Relaxed);
+    }
+
+    /// Learns what other replicas and earlier runs have stored, if anyone has asked for room.
+    pub(crate) async fn measure_state(&self, store: &Store) -> Result<()> {
+        if self.quotas().max_state_bytes.is_some() && self.state_in_use.swap(false, Relaxed) {
+            self.state_bytes.store(store.state_bytes(self.id).await?, Relaxed);
+        }
+        Ok(())
+    }
+
+    /// Waits for room in the tenant's queue.
+    pub(crate) async fn enqueue(&self, bytes: usize) -> Result<OwnedSemaphorePermit> {
+        let room = self.queue.clone().acquire_many_owned(bytes.min(QUEUE_BYTES / 4) as u32);
+        room.await.map_err(|_| Error::stopping())
+    }
+
+    /// Runs a query that may be slow, leaving connections for the other tenants.
+    pub(crate) async fn search<T>(&self, query: impl Future<Output = Result<T>>) -> Result<T> {
+        let _turn = self.searches.acquire().await.map_err(|_| Error::stopping())?;
+        query.await
+    }
+
+    /// Runs `work` off the async threads. A tenant gets one thread for each core and no more, so
+    /// the system's scheduler shares the cores among busy tenants.
+    pub(crate) async fn compute<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T> {
+        let turn = self.threads.clone().acquire_owned().await.map_err(|_| Error::stopping())?;
+        let thread = tokio::task::spawn_blocking(move || {
+            let _turn = turn;
+            work()
+        });
+        Ok(thread.await?)
+    }
+}

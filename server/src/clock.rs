@@ -1,0 +1,26 @@
+//! Wall-clock times, as the microseconds since the Unix epoch that the store keeps.
+
+use std::time::{Duration, SystemTime};
+
+use prost_types::Timestamp;
+
+pub(crate) const MICROS_A_SECOND: u64 = 1_000_000;
+
+pub(crate) fn now() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_micros() as u64)
+}
+
+pub(crate) fn ago(age: Duration) -> u64 {
+    now().saturating_sub(age.as_micros().try_into().unwrap_or(u64::MAX))
+}
+
+pub(crate) fn timestamp(time: u64) -> Option<Timestamp> {
+    let nanos = (time % MICROS_A_SECOND * 1000) as i32;
+    Some(Timestamp { seconds: (time / MICROS_A_SECOND) as i64, nanos })
+}
+
+/// The first stored time that is not before `time`.
+pub(crate) fn at_or_after(time: &Timestamp) -> u64 {
+    let nanos = i128::from(time.seconds) * 1_000_000_000 + i128::from(time.nanos);
+    ((nanos + 999) / 1000).clamp(0, i64::MAX.into()) as u64
+}

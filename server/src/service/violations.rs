@@ -1,0 +1,155 @@
+//! Searches, counts and opens the violations of a tenant.
+
+use prost::Message;
+use tracewarden_proto::MESSAGE_BYTES;
+use tracewarden_proto::v1::{
+    CountViolationsRequest, CountViolationsResponse, Event, GetViolationRequest,
+    GetViolationResponse, Grouping, ListViolationsRequest, ListViolationsResponse, ViolationCount,
+    ViolationFilter, ViolationKind,
+};
+
+use super::{Caller, Service, known, paging};
+use crate::access::{Need, Tenant};
+use crate::error::{Error, Result};
+use crate::store::{Search, Tally};
+use crate::{clock, names};
+
+/// A page takes no more violations than fit in this, but at least one.
+pub(super) const PAGE_BYTES: usize = 2 << 20;
+const MOST_GROUPS: usize = 10_000;
+/// Room for the framing of a violation's events.
+const MARGIN_BYTES: usize = 16 << 10;
+
+/// The text itself, and if it is a number, the one spelling that the engine gives that number.
+fn spellings(value: &str) -> Vec<String> {
+    let number = serde_json::from_str::<serde_json::Number>(value).ok();
+    let canonical = number.map(|number| match number.as_f64() {
+        Some(float) if number.is_f64() && float.fract() == 0.0 && float.abs() < 1e19 => {
+            (float as i128).to_string()
+        }
+        _ => number.to_string(),
+    });
+    let other = canonical.filter(|canonical| canonical != value);
+    (!value.is_empty()).then(|| value.to_owned()).into_iter().chain(other).collect()
+}
+
+impl Service {
+    /// Searches the violation history.
+    pub async fn list_violations(
+        &self,
+        caller: &Caller,
+        request: ListViolationsRequest,
+    ) -> Result<ListViolationsResponse> {
+        let tenant = caller.allow(Need::READ)?;
+        let (filter, newest_first) = (request.filter.unwrap_or_default(), request.newest_first);
+        let mut search = self.search_now(tenant, &filter).await?;
+        match paging::after_number(&request.page_token)? {
+            Some(last) if newest_first => search.narrow(0..=last.saturating_sub(1)),
+            Some(last) => search.narrow(last.saturating_add(1)..=u64::MAX),
+            None => {}
+        }
+        let size = paging::page_size(request.page_size);
+        let page =
+            tenant.search(self.store.search(&search, newest_first, size, PAGE_BYTES)).await?;
+        let next_page_token = page.cut_at.map(|last| last.to_string()).unwrap_or_default();
+        Ok(ListViolationsResponse { violations: page.violations, next_page_token })
+    }
+
+    /// Counts violations by session, spec or time.
+    pub async fn count_violations(
+        &self,
+        caller: &Caller,
+        request: CountViolationsRequest,
+    ) -> Result<CountViolationsResponse> {
+        let tenant = caller.allow(Need::READ)?;
+        let seconds = paging::bounded(request.bucket_seconds, 3600, usize::MAX) as u64;
+        let tally = match known("grouping", request.group_by)? {
+            Grouping::Unspecified => Tally::All,
+            Grouping::Session => Tally::Session,
+            Grouping::Spec => Tally::Spec,
+            Grouping::Time => Tally::Time(seconds * clock::MICROS_A_SECOND),
+        };
+        let search = self.search_now(tenant, &request.filter.unwrap_or_default()).await?;
+        let count = |tally| tenant.search(self.store.count(&search, tally, MOST_GROUPS + 1));
+        let groups = count(tally).await?;
+        let truncated = groups.len() > MOST_GROUPS;
+        let all = if truncated { &count(Tally::All).await? } else { &groups };
+        let total = all.iter().map(|group| group.count).sum();
+        let counts = groups.into_iter().take(MOST_GROUPS).map(|group| ViolationCount {
+            key: group.name,
+            start_time: clock::timestamp(group.time).filter(|_| matches!(tally, Tally::Time(_))),
+            count: group.count,
+        });
+        Ok(CountViolationsResponse { counts: counts.collect(), total, truncated })
+    }
+
+    /// Gets a violation with the events that led to it.
+    pub async fn get_violation(
+        &self,
+        caller: &Caller,
+        request: GetViolationRequest,
+    ) -> Result<GetViolationResponse> {
+        let tenant = caller.allow(Need::READ)?;
+        let found = tenant.search(self.store.violation(tenant.id, request.id)).await?;
+        let (violation, events) =
+            found.ok_or_else(|| Error::not_found("violation", &request.id.to_string()))?;
+        // Where not all fit, the nearest do.
+        let mut room = MESSAGE_BYTES.saturating_sub(violation.encoded_len() + MARGIN_BYTES);
+        let mut preceding = Vec::new();
+        for logged in events.into_iter().rev() {
+            let Some(left) = room.checked_sub(logged.event.len()) else { continue };
+            room = left;
+            let (verdict, time) = (logged.verdict.into(), clock::timestamp(logged.time));
+            preceding.push(Event { seq: logged.seq, event: logged.event.into(), verdict, time });
+        }
+        preceding.reverse();
+        Ok(GetViolationResponse { violation: Some(violation), preceding })
+    }
+
+    async fn search_now(&self, tenant: &Tenant, filter: &ViolationFilter) -> Result<Search> {
+        let mut search = self.search_for(tenant, filter).await?;
+        self.narrow_to_times(&mut search, filter).await?;
+        Ok(search)
+    }
+
+    /// The filter without its times, whose positions can change as violations are added.
+    pub(super) async fn search_for(
+        &self,
+        tenant: &Tenant,
+        filter: &ViolationFilter,
+    ) -> Result<Search> {
+        let session = match names::check_optional("session", &filter.session)? {
+            Some(name) => Some(self.store.session(tenant.id, name).await?.key.id),
+            None => None,
+        };
+        Ok(Search {
+            tenant: tenant.id,
+            session,
+            spec: names::check_optional("spec", &filter.spec)?.map(str::to_owned),
+            kinds: match known("kind", filter.kind)? {
+                ViolationKind::Unspecified => {
+                    vec![ViolationKind::Unexpected, ViolationKind::Incomplete]
+                }
+                kind => vec![kind],
+            },
+            values: spellings(&filter.value),
+            positions: filter.after_id.saturating_add(1)..=u64::MAX,
+        })
+    }
+
+    pub(super) async fn narrow_to_times(
+        &self,
+        search: &mut Search,
+        filter: &ViolationFilter,
+    ) -> Result<()> {
+        if let Some(since) = &filter.since {
+            let first = self.store.position_at(search.tenant, clock::at_or_after(since)).await?;
+            search.narrow(first..=u64::MAX);
+        }
+        if let Some(until) = &filter.until {
+            let beyond = self.store.position_at(search.tenant, clock::at_or_after(until)).await?;
+            search.narrow(0..=beyond.saturating_sub(1));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,192 @@
+//! A request's events on their way to a response.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+
+use prost::Message;
+use tokio::sync::OwnedSemaphorePermit;
+use tracewarden_proto::MESSAGE_BYTES;
+use tracewarden_proto::v1::{AppendEventsRequest, AppendEventsResponse, EventError, Violation};
+
+use super::Reply;
+use crate::access::{Admission, Tenant};
+use crate::error::{Error, Result};
+use crate::store::Stamp;
+
+/// Roughly what the server holds for each waiting event and request, beside the events' text.
+const EVENT_OVERHEAD: usize = 48;
+const REQUEST_OVERHEAD: usize = 1024;
+/// What a response needs beside its verdicts and violations.
+const RESPONSE_OVERHEAD: usize = 16 << 10;
+const MOST_RETRIES: u32 = 100;
+
+/// Keeps the batches that a stream has sent ahead from being applied after one has failed.
+pub(crate) struct Gate {
+    first_failed: AtomicU64,
+}
+
+impl Default for Gate {
+    fn default() -> Gate {
+        Gate { first_failed: AtomicU64::new(u64::MAX) }
+    }
+}
+
+/// Where a batch stands in its stream.
+pub(crate) struct Place {
+    pub(crate) gate: Arc<Gate>,
+    pub(crate) index: u64,
+}
+
+pub(super) struct Batch {
+    pub(super) request: AppendEventsRequest,
+    /// Has a verdict for each event that has been dealt with.
+    pub(super) response: AppendEventsResponse,
+    /// The size of the events' text.
+    pub(super) bytes: usize,
+    /// Where judging must stop, and why if that is short of the end.
+    pub(super) end: usize,
+    pub(super) cut: Option<Error>,
+    /// Whether it has staged anything, whose commit will then vouch for the whole response.
+    pub(super) has_written: bool,
+    /// Whether it may be judged only against a session just compared with the store.
+    pub(super) needs_proof: bool,
+    /// Whether part of it is committed, so that it cannot start again.
+    pub(super) is_split: bool,
+    refusal: Option<Error>,
+    admission: Option<Admission>,
+    violation_bytes: usize,
+    retries: u32,
+    place: Option<Place>,
+    reply: Option<Reply<AppendEventsResponse>>,
+    _room: OwnedSemaphorePermit,
+}
+
+impl Batch {
+    pub(super) async fn enqueue(
+        tenant: &Tenant,
+        request: AppendEventsRequest,
+        place: Option<Place>,
+        reply: Reply<AppendEventsResponse>,
+    ) -> Result<Batch> {
+        let bytes = request.events.iter().map(|event| event.len()).sum();
+        let held = bytes + EVENT_OVERHEAD * request.events.len() + REQUEST_OVERHEAD;
+        Ok(Batch {
+            _room: tenant.enqueue(held).await?,
+            request,
+            response: AppendEventsResponse::default(),
+            bytes,
+            end: 0,
+            cut: None,
+            has_written: false,
+            needs_proof: false,
+            is_split: false,
+            refusal: None,
+            admission: None,
+            violation_bytes: 0,
+            retries: 0,
+            place,
+            reply: Some(reply),
+        })
+    }
+
+    pub(super) fn producer(&self) -> Option<&str> {
+        Some(self.request.producer.as_str()).filter(|name| !name.is_empty())
+    }
+
+    /// Whether an earlier batch of its stream has failed.
+    pub(super) fn is_barred(&self) -> bool {
+        self.place.as_ref().is_some_and(|place| place.gate.first_failed.load(SeqCst) < place.index)
+    }
+
+    fn bar_later_batches(&self) {
+        if let Some(place) = &self.place {
+            place.gate.first_failed.fetch_min(place.index, SeqCst);
+        }
+    }
+
+    /// Charges the events that are new to the tenant's rate, once however often they are judged.
+    pub(super) fn admit(&mut self, tenant: &Tenant) -> Result<()> {
+        let (done, all) = (self.response.verdicts.len(), self.request.events.len());
+        let may_cut = self.place.is_some();
+        let admission = self.admission.get_or_insert_with(|| tenant.admit(all - done, may_cut));
+        self.end = if admission.refusal.is_some() { all.min(done + admission.events) } else { all };
+        self.cut = admission.refusal.clone().filter(|_| self.end < all);
+        match &self.cut {
+            Some(refusal) if admission.events == 0 => Err(refusal.clone()),
+            _ => Ok(()),
+        }
+    }
+
+    /// Refuses the whole batch.
+    pub(super) fn refuse(&mut self, refusal: Error) {
+        self.refusal = Some(refusal);
+        self.bar_later_batches();
+    }
+
+    /// Ends the batch at the event that is next.
+    pub(super) fn stop(&mut self, cause: &Error) {
+        let index = self.response.verdicts.len() as u32;
+        self.response.error = Some(EventError { index, detail: Some(cause.detail()) });
+        self.bar_later_batches();
+    }
+
+    /// The bytes that the response has left for violations.
+    pub(super) fn violation_room(&self) -> usize {
+        let used = RESPONSE_OVERHEAD + self.request.events.len() + self.violation_bytes;
+        if self.response.omitted_violations > 0 { 0 } else { MESSAGE_BYTES.saturating_sub(used) }
+    }
+
+    pub(super) fn report(&mut self, violation: Violation) {
+        if self.request.verdicts_only {
+            return;
+        }
+        // The margin is for its id, its time and its framing.
+        let bytes = violation.encoded_len() + 40;
+        if bytes <= self.violation_room() {
+            self.violation_bytes += bytes;
+            self.response.violations.push(violation);
+        } else {
+            self.response.omitted_violations += 1;
+        }
+    }
+
+    pub(super) fn stamp(&mut self, stamp: Stamp) {
+        self.response.violations.iter_mut().for_each(|violation| stamp.apply(violation));
+    }
+
+    /// Forgets its outcome, to be judged again. `None` if it has been failed instead.
+    pub(super) fn rewind(mut self: Box<Self>) -> Option<Box<Batch>> {
+        self.retries += 1;
+        if self.is_split || self.retries > MOST_RETRIES {
+            let cause = "another replica keeps changing the session; send the batch again";
+            self.fail(Error::Unavailable(cause.to_owned()));
+            return None;
+        }
+        if let Some(Place { gate, index }) = &self.place {
+            let _ = gate.first_failed.compare_exchange(*index, u64::MAX, SeqCst, SeqCst);
+        }
+        self.response = AppendEventsResponse::default();
+        (self.refusal, self.has_written, self.violation_bytes) = (None, false, 0);
+        Some(self)
+    }
+
+    pub(super) fn fail(mut self: Box<Self>, cause: Error) {
+        self.refuse(cause);
+        self.answer();
+    }
+
+    pub(super) fn answer(mut self: Box<Self>) {
+        let outcome = self.refusal.take().map_or(Ok(std::mem::take(&mut self.response)), Err);
+        if let Some(reply) = self.reply.take() {
+            let _ = reply.send(outcome);
+        }
+    }
+}
+
+impl Drop for Batch {
+    fn drop(&mut self) {
+        if self.reply.is_some() {
+            self.bar_later_batches();
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! The sessions that are in memory.
+//!
+//! Each has a task of its own, which starts on first use and ends when the session is idle. It
+//! judges ahead of the store, but answers only with what has been committed.
+
+mod batch;
+mod committer;
+mod draft;
+mod explain;
+mod judge;
+mod live;
+mod recover;
+mod resend;
+mod task;
+
+pub(crate) use batch::{Gate, Place};
+pub(crate) use explain::{describe, verdict};
+pub(crate) use live::new_monitor;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::{mpsc, oneshot};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tracewarden_proto::v1::{
+    AppendEventsRequest, AppendEventsResponse, CloseSessionResponse, Session,
+};
+
+use crate::access::Tenant;
+use crate::compiler::Compiler;
+use crate::error::{Error, Result};
+use crate::metrics::Metrics;
+use crate::store::{Store, TenantId};
+use batch::Batch;
+use committer::Committer;
+use task::{Job, Task};
+
+type Reply<T> = oneshot::Sender<Result<T>>;
+
+/// How much of a session to show.
+#[derive(Clone, Copy)]
+pub(crate) struct View {
+    pub(crate) residual_bytes: usize,
+    pub(crate) obligations: usize,
+}
+
+pub(crate) struct Timing {
+    /// How long a session stays in memory unused.
+    pub(crate) idle_timeout: Duration,
+    /// How long events may go without a snapshot, which must cover them before they are pruned.
+    pub(crate) snapshot_age: Duration,
+}
+
+pub(crate) struct Sessions {
+    store: Arc<Store>,
+    pub(crate) compiler: Compiler,
+    committer: Committer,
+    metrics: Metrics,
+    timing: Timing,
+    /// A job is sent, and a task leaves, only under this lock. So no job goes unanswered.
+    inboxes: Mutex<HashMap<(TenantId, String), mpsc::UnboundedSender<Job>>>,
+    tasks: TaskTracker,
+    stopping: CancellationToken,
+}
+
+/// Waits for a task's reply.
+async fn answer<T>(reply: oneshot::Receiver<Result<T>>) -> Result<T> {
+    let failed = |_| Error::Internal("the session failed; the server's log has the cause".into());
+    reply.await.map_err(failed)?
+}
+
+impl Sessions {
+    pub(crate) fn new(store: Arc<Store>, timing: Timing, stopping: CancellationToken) -> Sessions {
+        let metrics = Metrics::new();
+        Sessions {
+            committer: Committer::new(store.clone(), metrics.clone()),
+            store,
+            compiler: Compiler::default(),
+            metrics,
+            timing,
+            inboxes: Mutex::default(),
+            tasks: TaskTracker::new(),
+            stopping,
+        }
+    }
+
+    /// Queues a batch behind the session's earlier ones. The future that it returns gives the
+    /// outcome; dropping that does not withdraw the batch.
+    pub(crate) async fn append(
+        self: &Arc<Self>,
+        tenant: &Arc<Tenant>,
+        request: AppendEventsRequest,
+        place: Option<Place>,
+    ) -> Result<impl Future<Output = Result<AppendEventsResponse>> + use<>> {
+        let (reply, answered) = oneshot::channel();
+        let name = request.session.clone();
+        let batch = Batch::enqueue(tenant, request, place, reply).await?;
+        self.send(tenant, name, Job::Append(Box::new(batch)))?;
+        Ok(answer(answered))
+    }
+
+    pub(crate) async fn show(
+        self: &Arc<Self>,
+        tenant: &Arc<Tenant>,
+        name: &str,
+        view: View,
+    ) -> Result<Session> {
+        let (reply, answered) = oneshot::channel();
+        self.send(tenant, name.to_owned(), Job::Show(view, reply))?;
+        answer(answered).await
+    }
+
+    pub(crate) async fn close(
+        self: &Arc<Self>,
+        tenant: &Arc<Tenant>,
+        name: &str,
+    ) -> Result<CloseSessionResponse> {
+        let (reply, answered) = oneshot::channel();
+        self.send(tenant, name.to_owned(), Job::Close(reply))?;
+        answer(answered).await
+    }
+
+    /// Frees the memory of a session that has been reset or deleted. Its task would notice by
+    /// itself at its next commit.
+    pub(crate) fn forget(&self, tenant: TenantId, name: &str) {
+        if let Some(inbox) = self.inboxes.lock().get(&(tenant, name.to_owned())) {
+            let _ = inbox.send(Job::Forget);
+        }
+    }
+
+    /// Waits until every task has answered its jobs and saved its monitor.
+    pub(crate) async fn stop(&self) {
+        self.stopping.cancel();
+        // A `send` that saw the server running has started its task once the lock is free.
+        drop(self.inboxes.lock());
+        self.tasks.close();
+        self.tasks.wait().await;
+    }
+
+    fn send(self: &Arc<Self>, tenant: &Arc<Tenant>, name: String, job: Job) -> Result<()> {
+        let key = (tenant.id, name);
+        let mut inboxes = self.inboxes.lock();
+        if self.stopping.is_cancelled() {
+            return Err(Error::stopping());
+        }
+        let unsent = match inboxes.get(&key) {
+            Some(inbox) => inbox.send(job).err().map(|refused| refused.0),
+            None => Some(job),
+        };
+        if let Some(job) = unsent {
+            let (inbox, jobs) = mpsc::unbounded_channel();
+            self.tasks.spawn(Task::new(self.clone(), tenant.clone(), key.1.clone(), job).run(jobs));
+            inboxes.insert(key, inbox);
+        }
+        Ok(())
+    }
+
+    /// Removes a task's inbox, unless a job has just arrived in it.
+    fn leave(&self, tenant: TenantId, name: &str, jobs: &mpsc::UnboundedReceiver<Job>) -> bool {
+        let mut inboxes = self.inboxes.lock();
+        let left = jobs.is_empty();
+        if left {
+            inboxes.remove(&(tenant, name.to_owned()));
+        }
+        left
+    }
+}

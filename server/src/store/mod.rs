@@ -1,0 +1,67 @@
+//! Everything durable, and the only SQL in the server.
+//!
+//! The statements are the same for SQLite and Postgres, and `database` hides what differs.
+//! A transaction that locks both takes sessions' rows before their tenant's.
+
+mod commit;
+mod database;
+mod entry;
+mod log;
+mod migrate;
+mod prune;
+mod search;
+mod sessions;
+mod specs;
+mod statement;
+mod sweep;
+mod tenants;
+mod tokens;
+mod violations;
+
+pub(crate) use commit::{Change, Outcome};
+pub(crate) use entry::{Entry, OpenEntry, Packed};
+pub(crate) use search::{Search, Tally};
+pub(crate) use sessions::{Progress, SessionKey, SessionRow, Setup};
+pub(crate) use specs::NewSpec;
+pub(crate) use tenants::TenantRow;
+pub(crate) use violations::{NewViolation, Stamp};
+
+use crate::error::Result;
+use database::Database;
+use statement::sql;
+
+/// A tenant's number, which is never used again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct TenantId(u64);
+
+pub(crate) struct Store {
+    database: Database,
+    location: String,
+}
+
+impl Store {
+    /// Connects, and brings the schema up to date.
+    pub(crate) async fn open(url: &str) -> Result<Store> {
+        let (database, location) = Database::connect(url).await?;
+        migrate::migrate(&database, &location).await?;
+        Ok(Store { database, location })
+    }
+
+    /// Where the data is, without any password.
+    pub(crate) fn location(&self) -> &str {
+        &self.location
+    }
+
+    /// How many commits are worth running at once.
+    pub(crate) fn writers(&self) -> usize {
+        if self.database.is_postgres() { 4 } else { 1 }
+    }
+
+    pub(crate) async fn ping(&self) -> Result<()> {
+        self.database.fetch(sql("SELECT version FROM schema_version")).await.map(drop)
+    }
+
+    pub(crate) async fn close(&self) {
+        self.database.close().await;
+    }
+}

@@ -1,0 +1,162 @@
+//! Removes old history, in short transactions that leave room for appends.
+//!
+//! Any number of replicas may prune at once: each step is safe to repeat.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::log::LoggedEvent;
+use super::statement::{Row, Statement, fitting, read_all, read_first, sql, values};
+use super::violations::{self, PRECEDING_EVENTS, leading_events};
+use super::{SessionKey, Store, TenantId};
+use crate::error::Result;
+
+/// The most rows of the log, or violations, that one step removes.
+pub(super) const STEP_ROWS: usize = 256;
+const STEP_BYTES: usize = 16 << 20;
+
+/// Notes that recovery no longer needs each session's events up to the one given.
+pub(super) fn mark_covered(covered: impl IntoIterator<Item = (SessionKey, u64)>) -> Vec<Statement> {
+    let rows = covered.into_iter().map(|(key, seq)| values![key.tenant, key.id, seq, 0]);
+    let update = sql("ON CONFLICT (tenant, session) DO UPDATE SET
+         covered_seq = excluded.covered_seq, oldest_time = COALESCE(prune_marks.oldest_time, 0)");
+    sql("INSERT INTO prune_marks (tenant, session, covered_seq, oldest_time)")
+        .for_rows(rows, update)
+}
+
+struct Mark {
+    key: SessionKey,
+    covered_seq: u64,
+    kept_number: u64,
+}
+
+impl Store {
+    /// Prunes some of the events from before `time`. Returns whether there may be more.
+    pub(crate) async fn prune_events(&self, tenant: TenantId, time: u64) -> Result<bool> {
+        let select = sql("SELECT session, covered_seq, kept_number FROM prune_marks
+             WHERE tenant = ? AND oldest_time < ? ORDER BY oldest_time LIMIT 16");
+        let due =
+            read_all(self.database.fetch(select.bind(values![tenant, time])).await?, |row| {
+                let key = SessionKey { tenant, id: row.number()? };
+                Ok(Mark { key, covered_seq: row.number()?, kept_number: row.number()? })
+            })?;
+        for mark in &due {
+            self.prune_session(mark, time).await?;
+        }
+        Ok(!due.is_empty())
+    }
+
+    async fn prune_session(&self, mark: &Mark, time: u64) -> Result<()> {
+        // The last few events stay, since a violation may yet follow them.
+        let last_prunable = mark.covered_seq.saturating_sub(PRECEDING_EVENTS);
+        let select = sql("SELECT last_seq, size, time FROM log
+             WHERE tenant = ? AND session = ? AND last_seq <= ? ORDER BY last_seq LIMIT ?");
+        let select = select.bind(mark.key.values()).bind(values![last_prunable, STEP_ROWS + 1]);
+        let rows: Vec<((u64, usize), u64)> = read_all(self.database.fetch(select).await?, |row| {
+            Ok(((row.number()?, row.number()?), row.number()?))
+        })?;
+        let old = rows.iter().take(STEP_ROWS).take_while(|(_, written)| *written < time);
+        let doomed = fitting(&old.map(|(sized, _)| *sized).collect::<Vec<_>>(), STEP_BYTES);
+        if !doomed.is_empty() && self.keep_leading_events(mark).await? {
+            return Ok(());
+        }
+        let mut transaction = self.database.begin().await?;
+        if let Some(&last) = doomed.last() {
+            let delete = sql("DELETE FROM log WHERE tenant = ? AND session = ? AND last_seq <= ?");
+            transaction.run(delete.bind(mark.key.values()).bind(values![last])).await?;
+        }
+        // A snapshot taken meanwhile may have made more rows prunable.
+        let update = sql("UPDATE prune_marks SET oldest_time = COALESCE(?,
+                 CASE WHEN covered_seq > ? THEN 0 END)
+             WHERE tenant = ? AND session = ?");
+        let oldest_left = rows.get(doomed.len()).map(|(_, written)| *written);
+        let update = update.bind(values![oldest_left, mark.covered_seq]).bind(mark.key.values());
+        transaction.run(update).await?;
+        transaction.commit().await
+    }
+
+    /// Copies out of the log what the next violations need. Returns whether others remain that
+    /// must be served before it is pruned.
+    async fn keep_leading_events(&self, mark: &Mark) -> Result<bool> {
+        let key = mark.key;
+        let next =
+            self.numbered_violations(key, mark.kept_number + 1..=u64::MAX, STEP_BYTES).await?;
+        let Some(&(last_number, ref last)) = next.last() else { return Ok(false) };
+        let mut needed_by = BTreeMap::new();
+        for (_, violation) in &next {
+            needed_by.extend(leading_events(violation).into_iter().map(|seq| (seq, violation.id)));
+        }
+        let mut left: BTreeSet<u64> = needed_by.keys().copied().collect();
+        let (mut rows, mut bytes) = (Vec::new(), 0);
+        while !left.is_empty() {
+            for logged in self.next_logged_events(key, &mut left).await? {
+                let LoggedEvent { seq, time, verdict, event } = logged;
+                let (position, verdict) = (needed_by.get(&seq).copied(), u32::from(verdict));
+                bytes += event.len();
+                rows.push(values![key.tenant, key.id, seq, position, time, verdict, event]);
+            }
+            if left.is_empty() || bytes >= STEP_BYTES {
+                let insert = sql("INSERT INTO kept_events
+                     (tenant, session, seq, position, time, verdict, event)");
+                let extend = sql("ON CONFLICT (tenant, session, seq) DO UPDATE
+                     SET position = excluded.position WHERE kept_events.position < excluded.position");
+                self.write_while_marked(key, insert.for_rows(rows.drain(..), extend)).await?;
+                bytes = 0;
+            }
+        }
+        // Events that left the log earlier may be needed for longer now.
+        let extend = sql(") UPDATE kept_events SET position = needed FROM next
+             WHERE tenant = ? AND session = ? AND seq = number AND position < needed");
+        let needs = needed_by.iter().map(|(seq, position)| values![*seq, *position]);
+        let mut statements =
+            sql("WITH next (number, needed) AS (").for_rows(needs, extend.bind(key.values()));
+        let advance = sql("UPDATE prune_marks SET kept_number = ?
+             WHERE kept_number < ? AND tenant = ? AND session = ?");
+        statements.push(advance.bind(values![last_number, last_number]).bind(key.values()));
+        self.write_while_marked(key, statements).await?;
+        // Stopping at the snapshot lets the pruning of a session that never stops violating go on.
+        Ok(last.seq <= mark.covered_seq)
+    }
+
+    /// Writes unless the session has been swept away, which would leave the rows behind for ever.
+    async fn write_while_marked(&self, key: SessionKey, statements: Vec<Statement>) -> Result<()> {
+        let mut transaction = self.database.begin().await?;
+        let hold = sql("UPDATE prune_marks SET kept_number = kept_number
+             WHERE tenant = ? AND session = ? RETURNING session");
+        if !transaction.run(hold.bind(key.values())).await?.is_empty() {
+            transaction.run_all(statements).await?;
+        }
+        transaction.commit().await
+    }
+
+    /// Prunes some of the violations from before `time`, then the events that were kept for them.
+    /// Returns whether there may be more.
+    pub(crate) async fn prune_violations(&self, tenant: TenantId, time: u64) -> Result<bool> {
+        let old = sql("SELECT position FROM violations WHERE tenant = ? AND time < ?
+             ORDER BY time, position LIMIT ?");
+        let mut old = self.database.fetch(old.bind(values![tenant, time, STEP_ROWS])).await?;
+        let Some(last) = old.pop().map(|mut row| row.number::<u64>()).transpose()? else {
+            return self.prune_kept_events(tenant).await;
+        };
+        let mut transaction = self.database.begin().await?;
+        violations::remove(&mut transaction, tenant, sql("position <= ?").bind(values![last]))
+            .await?;
+        let note =
+            sql("UPDATE tenants SET pruned_position = ? WHERE id = ? AND pruned_position < ?");
+        transaction.run(note.bind(values![last, tenant, last])).await?;
+        transaction.commit().await?;
+        Ok(true)
+    }
+
+    async fn prune_kept_events(&self, tenant: TenantId) -> Result<bool> {
+        let last = sql("SELECT MAX(position) FROM (SELECT position FROM kept_events
+             WHERE tenant = ? AND position <= (SELECT pruned_position FROM tenants WHERE id = ?)
+             ORDER BY position LIMIT ?) oldest");
+        let last = self.database.fetch(last.bind(values![tenant, tenant, STEP_ROWS])).await?;
+        let Some(last) = read_first(last, Row::optional::<u64>)?.flatten() else {
+            return Ok(false);
+        };
+        let delete = sql("DELETE FROM kept_events WHERE tenant = ? AND position <= ?");
+        self.database.write(delete.bind(values![tenant, last])).await?;
+        Ok(true)
+    }
+}
