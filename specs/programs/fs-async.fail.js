@@ -1,0 +1,7 @@
+// The paper's loop of unawaited writes. An argument shortens it.
+const fs = require('fs');
+const limit = Number(process.argv[2] ?? 2 ** 24);
+fs.open('tmp.txt', 'w', (err, fd) => {
+  if (!err) for (let i = 0; i < limit; i++) fs.write(fd, i + '\n', () => {}); // violation
+  fs.close(fd, () => {});
+});

@@ -1,0 +1,5 @@
+const exchange = require('./exchange');
+exchange((request, response) => {
+  response.setHeader('Content-Length', 'Grüße\n'.length);
+  response.end('Grüße\n'); // violation
+});

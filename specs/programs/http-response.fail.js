@@ -1,0 +1,6 @@
+const exchange = require('./exchange');
+exchange((request, response) => {
+  response.on('error', () => {});
+  response.end('Hello ');
+  response.write('world\n'); // violation
+});

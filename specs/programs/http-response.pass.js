@@ -1,0 +1,5 @@
+const exchange = require('./exchange');
+exchange((request, response) => {
+  response.write('Hello ');
+  setImmediate(() => response.end('world\n'));
+});
