@@ -22,6 +22,8 @@ impl Limits {
     pub const SPEC_BYTES: usize = 1 << 20;
     /// How deep a spec's brackets and operators may nest.
     pub const SPEC_DEPTH: usize = 200;
+    /// How many different names a spec's equations may use for variables.
+    pub const SPEC_VARIABLES: usize = 255;
 }
 
 impl Default for Limits {

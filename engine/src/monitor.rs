@@ -2,7 +2,10 @@
 
 use std::fmt;
 
-use crate::{Explanation, Limits, Semantics, Spec};
+use crate::event::Event;
+use crate::residual::Accounts;
+use crate::step::{Planner, Residuals, Scratch};
+use crate::{Explanation, Limits, Semantics, Spec, explain, show, snapshot};
 
 /// What a monitor says of one event.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -65,6 +68,9 @@ pub enum StepError {
     /// The event needs more than [`Limits::work`], which is given.
     #[error("the event needs more than the limit of {0} units of work")]
     TooMuchWork(u64),
+    /// The spec computes a list or an object that no event within the limits could hold.
+    #[error("the spec computes a value that is larger or deeper than an event may be")]
+    ValueTooLarge,
     /// A guard has unknowns that are not constrained linearly.
     #[error("a guard cannot be decided, because a variable that it needs has no value yet")]
     Undecidable,
@@ -95,65 +101,105 @@ pub struct Residual {
     pub truncated: bool,
 }
 
-/// Checks that `event` is a JSON object within the limits, as [`Monitor::step`] does.
-pub fn validate_event(_event: &[u8]) -> Result<(), StepError> {
-    todo!()
-}
-
 /// The state of one stream: what remains of the spec after the events so far.
-#[derive(Debug)]
-pub struct Monitor {}
+pub struct Monitor {
+    spec: Spec,
+    semantics: Semantics,
+    limits: Limits,
+    residuals: Residuals,
+    event: Event,
+    scratch: Scratch,
+}
 
 impl Monitor {
     /// A monitor that has seen no event, with the default limits.
-    pub fn new(_spec: &Spec, _semantics: Semantics) -> Monitor {
-        todo!()
+    pub fn new(spec: &Spec, semantics: Semantics) -> Monitor {
+        let residuals = Residuals::at_start(Accounts { code: spec.code(), semantics });
+        Monitor::holding(spec, semantics, residuals)
+    }
+
+    fn holding(spec: &Spec, semantics: Semantics, residuals: Residuals) -> Monitor {
+        Monitor {
+            spec: spec.clone(),
+            semantics,
+            limits: Limits::default(),
+            residuals,
+            event: spec.code().reader.blank_event(),
+            scratch: Scratch::new(spec.code()),
+        }
     }
 
     /// Replaces the limits, from the next event on.
-    pub fn set_limits(&mut self, _limits: Limits) {
-        todo!()
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.limits = limits;
     }
 
     /// Judges one event, given as JSON text. Explanations refer to it as event number `seq`.
     /// A violation or an error changes nothing.
-    pub fn step(&mut self, _seq: u64, _event: &[u8]) -> Result<Verdict, StepError> {
-        todo!()
+    pub fn step(&mut self, seq: u64, event: &[u8]) -> Result<Verdict, StepError> {
+        let accounts = Accounts { code: self.spec.code(), semantics: self.semantics };
+        accounts.code.reader.read(event, &mut self.event)?;
+        let mut planner = Planner::new(accounts, &self.event, &mut self.scratch, self.limits.work);
+        let accepted = self.residuals.step(&mut planner, seq, &self.limits)?;
+        Ok(if accepted { self.residuals.status() } else { Verdict::Violated })
     }
 
     /// Whether the trace may end here. Never [`Verdict::Violated`].
     pub fn status(&self) -> Verdict {
-        todo!()
+        self.residuals.status()
     }
 
     /// Says why `event`, which [`step`](Monitor::step) has just rejected, does not fit.
-    pub fn explain(&mut self, _event: &[u8]) -> Explanation {
-        todo!()
+    pub fn explain(&mut self, event: &[u8]) -> Explanation {
+        let accounts = Accounts { code: self.spec.code(), semantics: self.semantics };
+        if accounts.code.reader.read(event, &mut self.event).is_err() {
+            return Explanation::default();
+        }
+        let work = Limits::default().work;
+        let planner = Planner::new(accounts, &self.event, &mut self.scratch, work);
+        explain::violation(self.spec.program(), planner, self.residuals.terms())
     }
 
     /// Lists at most `most` of the events that are owed before the trace may end.
-    pub fn obligations(&self, _most: usize) -> Explanation {
-        todo!()
+    pub fn obligations(&self, most: usize) -> Explanation {
+        if self.status() != Verdict::Pending {
+            return Explanation::default();
+        }
+        let accounts = Accounts { code: self.spec.code(), semantics: self.semantics };
+        let mut scratch = Scratch::new(accounts.code);
+        let planner = Planner::new(accounts, &self.event, &mut scratch, Limits::default().work);
+        explain::obligations(self.spec.program(), planner, self.residuals.terms(), most)
     }
 
     /// Shows what remains of the spec, in at most `most_bytes`.
-    pub fn residual(&self, _most_bytes: usize) -> Residual {
-        todo!()
+    pub fn residual(&self, most_bytes: usize) -> Residual {
+        show::residuals(&self.spec, self.residuals.terms(), most_bytes)
     }
 
     /// Roughly the memory that the state takes, in bytes. Costs no more than a step.
     pub fn size(&self) -> usize {
-        todo!()
+        self.residuals.bytes()
     }
 
     /// Saves the semantics and the residual term, in a versioned format.
     pub fn snapshot(&self) -> Vec<u8> {
-        todo!()
+        snapshot::write(&self.spec, self.semantics, self.residuals.terms())
     }
 
     /// Resumes from a [`snapshot`](Monitor::snapshot) taken under the same spec text, with the
     /// default limits.
-    pub fn restore(_spec: &Spec, _snapshot: &[u8]) -> Result<Monitor, RestoreError> {
-        todo!()
+    pub fn restore(spec: &Spec, snapshot: &[u8]) -> Result<Monitor, RestoreError> {
+        let (semantics, terms) = snapshot::read(spec, snapshot)?;
+        let residuals = Residuals::of(terms).ok_or(RestoreError::Damaged("it has no residual"))?;
+        Ok(Monitor::holding(spec, semantics, residuals))
+    }
+}
+
+impl fmt::Debug for Monitor {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Monitor")
+            .field("semantics", &self.semantics)
+            .field("residual", &self.residual(1000).text)
+            .finish_non_exhaustive()
     }
 }

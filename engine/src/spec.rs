@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use crate::code::Code;
 use crate::core::Program;
 use crate::{Diagnostic, SpecError};
 
@@ -52,6 +53,7 @@ struct Compiled {
     text: String,
     notation: Notation,
     program: Program,
+    code: Code,
     warnings: Vec<Diagnostic>,
 }
 
@@ -59,7 +61,8 @@ impl Spec {
     /// Parses and checks a spec, reporting all of its errors together.
     pub fn compile(text: &str, notation: Notation) -> Result<Spec, SpecError> {
         let (program, warnings) = crate::language::compile(text, notation)?;
-        Ok(Spec(Arc::new(Compiled { text: text.to_owned(), notation, program, warnings })))
+        let code = Code::new(&program, text);
+        Ok(Spec(Arc::new(Compiled { text: text.to_owned(), notation, program, code, warnings })))
     }
 
     /// The text that was compiled.
@@ -79,5 +82,10 @@ impl Spec {
 
     pub(crate) fn program(&self) -> &Program {
         &self.0.program
+    }
+
+    #[inline]
+    pub(crate) fn code(&self) -> &Code {
+        &self.0.code
     }
 }

@@ -7,6 +7,8 @@ use std::sync::Arc;
 
 pub(crate) use display::write_string;
 
+use crate::Limits;
+
 const INLINE_TEXT: usize = 14;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -98,6 +100,26 @@ impl Value {
             Value::BigInt(number) => Some(number as f64),
             Value::Float(bits) => Some(f64::from_bits(bits)),
             _ => None,
+        }
+    }
+
+    /// Whether an event within the limits could hold it. Computed values are held to this too.
+    #[inline]
+    pub fn fits_in_an_event(&self) -> bool {
+        !matches!(self, Value::List(_) | Value::Object(_))
+            || self.fits(Limits::EVENT_DEPTH, &mut { Limits::EVENT_BYTES })
+    }
+
+    fn fits(&self, depth: usize, bytes: &mut usize) -> bool {
+        let Some(left) = bytes.checked_sub(1 + self.as_text().map_or(0, <[u8]>::len)) else {
+            return false;
+        };
+        *bytes = left;
+        let mut inner = |value: &Value| value.fits(depth - 1, bytes);
+        match self {
+            Value::List(items) => depth > 0 && items.iter().all(inner),
+            Value::Object(fields) => depth > 0 && fields.iter().all(|(k, v)| inner(k) && inner(v)),
+            _ => true,
         }
     }
 

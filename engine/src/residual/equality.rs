@@ -1,0 +1,51 @@
+//! Whether two residuals are the same under `exact`, where the operands of a shuffle or an
+//! intersection have no order.
+
+use super::{Accounts, Closure, Role, Spine, Term};
+use crate::stack::deeper;
+
+impl Term {
+    /// May say no for terms that only mean the same, but never says yes wrongly.
+    pub fn same_as(&self, other: &Term, accounts: Accounts) -> bool {
+        let same = |a: &Term, b: &Term| deeper(|| a.same_as(b, accounts));
+        match (self, other) {
+            (Term::Empty, Term::Empty) | (Term::All, Term::All) => true,
+            (Term::Leaf(a), Term::Leaf(b)) => same_closure(a, b, accounts),
+            _ if self.kept_tally().fingerprint != other.kept_tally().fingerprint => false,
+            (Term::Sequence(a), Term::Sequence(b)) => {
+                a.len() == b.len() && a.iter().zip(b.iter()).all(|(a, b)| same(a, b))
+            }
+            (Term::Spine(a), Term::Spine(b)) => {
+                let (a, b) = (runs(a, accounts), runs(b, accounts));
+                a.len() == b.len() && a.iter().zip(&b).all(|(a, b)| a.0 == b.0 && same(a.1, b.1))
+            }
+            (Term::Filter(a), Term::Filter(b)) => {
+                same_closure(&a.test, &b.test, accounts)
+                    && same(&a.then, &b.then)
+                    && same(&a.otherwise, &b.otherwise)
+            }
+            (Term::Prefixes(a), Term::Prefixes(b)) => same(&a.body, &b.body),
+            (Term::Binder(a), Term::Binder(b)) => {
+                a.variables == b.variables && same(&a.body, &b.body)
+            }
+            _ => false,
+        }
+    }
+}
+
+fn same_closure(a: &Closure, b: &Closure, accounts: Accounts) -> bool {
+    accounts.code[a.site].likeness == accounts.code[b.site].likeness && a.slots == b.slots
+}
+
+/// The operands with their roles, each run of one operator sorted. The core joins the last run.
+fn runs<'a>(spine: &'a Spine, accounts: Accounts) -> Vec<(Role, &'a Term)> {
+    let mut operands: Vec<_> = spine.layers().collect();
+    operands.push((operands.last().map_or(Role::Before, |last| last.0), spine.core()));
+    for run in operands.chunk_by_mut(|a, b| a.0 == b.0) {
+        run.sort_by_cached_key(|(_, operand)| {
+            let tally = operand.tally(accounts);
+            (tally.fingerprint, tally.bytes, operand.is_empty())
+        });
+    }
+    operands
+}
