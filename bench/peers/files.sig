@@ -1,0 +1,3 @@
+open(int)
+write(int)
+close(int)

@@ -1,0 +1,55 @@
+//! Other monitors, wherever the user has installed them. Each must first reject a faulty trace,
+//! so that a fast run is known to be one that checks.
+
+mod keyed;
+mod reference;
+
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use serde::de::IgnoredAny;
+
+pub use keyed::{monpoly_speed, pycontract_speed};
+pub use reference::Reference;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Peers (a row says so when it leaves one out)")]
+pub struct Peers {
+    /// A checkout of RMLatDIBRIS/monitor. It runs on the `swipl` in PATH
+    #[arg(long, value_name = "FOLDER", requires = "rml_compiler")]
+    rml_monitor: Option<PathBuf>,
+    /// The jar of RMLatDIBRIS/compiler. It runs on the `java` in PATH
+    #[arg(long, value_name = "JAR", requires = "rml_monitor")]
+    rml_compiler: Option<PathBuf>,
+    /// The MonPoly executable
+    #[arg(long, value_name = "FILE")]
+    pub monpoly: Option<PathBuf>,
+    /// A checkout of pyrv/pycontract
+    #[arg(long, value_name = "FOLDER")]
+    pub pycontract: Option<PathBuf>,
+    /// The Python that has PyContract's dependencies
+    #[arg(long, value_name = "FILE", default_value = "python3")]
+    python: PathBuf,
+}
+
+impl Peers {
+    pub fn reference(&self) -> Option<Reference<'_>> {
+        let (monitor, compiler) = self.rml_monitor.as_deref().zip(self.rml_compiler.as_deref())?;
+        Some(Reference { monitor, compiler })
+    }
+}
+
+/// Has serde_json skip over each line of `trace`, building nothing, and counts the lines.
+pub fn validate_json(trace: &Path) -> Result<usize> {
+    let file = File::open(trace).with_context(|| format!("cannot read {}", trace.display()))?;
+    let mut reader = BufReader::with_capacity(1 << 16, file);
+    let (mut line, mut lines) = (Vec::new(), 0);
+    while reader.read_until(b'\n', &mut line)? > 0 {
+        lines += 1;
+        serde_json::from_slice::<IgnoredAny>(&line).with_context(|| format!("line {lines}"))?;
+        line.clear();
+    }
+    Ok(lines)
+}

@@ -1,0 +1,88 @@
+//! The measurements. Each row adds one line or more to the table.
+
+mod engine;
+mod history;
+mod ingest;
+mod memory;
+mod rivals;
+mod startup;
+
+use anyhow::Result;
+
+use crate::bench::Bench;
+use crate::server::Store;
+use crate::table::Table;
+use crate::timing::figure;
+
+const POSTGRES_FLAG: &str = "Postgres (--postgres)";
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum Row {
+    /// `check` against the RML reference
+    Reference,
+    /// The cost of an event with 100,000 live instances, and with 10
+    Scaling,
+    /// `check` against MonPoly and PyContract
+    Peers,
+    /// `check` against validating the JSON
+    Json,
+    /// Exact semantics against ordered
+    Exact,
+    /// A trace with violations against a clean one
+    Violations,
+    /// `send` to SQLite against `check`
+    Send,
+    /// Serial POSTs against the RML reference's server
+    Post,
+    /// 1,000 sessions against one
+    Sessions,
+    /// Memory for an instance, and over a long trace
+    Memory,
+    /// A restart after a long history against a short one
+    Restart,
+    /// `send` to Postgres against SQLite
+    Postgres,
+    /// A start with many stored sessions against few
+    Start,
+    /// A page of many stored violations against few
+    History,
+}
+
+impl Row {
+    pub fn measure(self, bench: &Bench, table: &mut Table) -> Result<()> {
+        match self {
+            Row::Reference => rivals::reference(bench, table),
+            Row::Scaling => engine::scaling(bench, table),
+            Row::Peers => rivals::keyed(bench, table),
+            Row::Json => rivals::json(bench, table),
+            Row::Exact => engine::exact(bench, table),
+            Row::Violations => engine::violations(bench, table),
+            Row::Send => ingest::send(bench, table),
+            Row::Post => ingest::post(bench, table),
+            Row::Sessions => ingest::sessions(bench, table),
+            Row::Memory => memory::measure(bench, table),
+            Row::Restart => startup::restart(bench, table),
+            Row::Postgres => ingest::postgres(bench, table),
+            Row::Start => on_each_store(bench, table, startup::start),
+            Row::History => on_each_store(bench, table, history::measure),
+        }
+    }
+}
+
+fn on_each_store(
+    bench: &Bench,
+    table: &mut Table,
+    measure: fn(&Bench, &mut Table, Store<'_>) -> Result<()>,
+) -> Result<()> {
+    measure(bench, table, Store::Sqlite)?;
+    match bench.cluster()? {
+        Some(cluster) => measure(bench, table, Store::Postgres(cluster))?,
+        None => table.leave_out(POSTGRES_FLAG),
+    }
+    Ok(())
+}
+
+/// Two speeds, in the order in which the line's title names them.
+fn against(first: f64, second: f64) -> String {
+    format!("{} against {}", figure(first), figure(second))
+}
