@@ -1,0 +1,44 @@
+//! `tracewarden session export`.
+
+use anyhow::Result;
+use tracewarden_proto::v1;
+
+use crate::args::Global;
+use crate::client::{Answer, refusal};
+use crate::output::{self, Out, Progress};
+
+/// Write a session's retained events as JSON Lines
+#[derive(Debug, clap::Args)]
+pub struct Export {
+    /// The session's name
+    name: String,
+    /// Start after the event with this number
+    #[arg(long, default_value_t = 0, value_name = "SEQ")]
+    after: u64,
+}
+
+impl Export {
+    pub async fn run(self, global: &Global) -> Result<()> {
+        let request = v1::ExportEventsRequest { session: self.name, after_seq: self.after };
+        let mut runs = global.remote.connect().await?.export_events(request).await.answer()?;
+        let (mut out, progress) = (Out::stdout(), Progress::of_events());
+        while let Some(run) = runs.message().await.map_err(refusal)? {
+            if run.pruned_count > 0 {
+                output::warn(&format!(
+                    "the history before event {} has been pruned, so the export lacks {}",
+                    run.first_seq,
+                    output::count(run.pruned_count, "event"),
+                ));
+            }
+            for event in &run.events {
+                let text = match memchr::memchr3(b'\n', b'\r', b'\t', event) {
+                    Some(_) => output::compact(event),
+                    None => str::from_utf8(event)?.into(),
+                };
+                out.push(&text).end_line()?;
+            }
+            progress.advance(run.events.len());
+        }
+        out.flush()
+    }
+}

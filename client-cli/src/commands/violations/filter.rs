@@ -1,0 +1,80 @@
+//! The options that select violations, for `violations` and `watch`.
+
+use std::time::SystemTime;
+
+use prost_types::Timestamp;
+use tracewarden_proto::v1;
+
+use crate::args;
+
+#[derive(Debug, clap::Args)]
+pub struct Filter {
+    /// Only of this spec
+    #[arg(long, global = true, value_name = "NAME", value_parser = args::name)]
+    spec: Option<String>,
+
+    /// Only rejected events (unexpected), or only sessions closed too early (incomplete)
+    #[arg(long, global = true, value_parser = args::word::<v1::ViolationKind>())]
+    kind: Option<v1::ViolationKind>,
+
+    /// Only where the event's types bind this text or number
+    #[arg(long, global = true, allow_negative_numbers = true, value_parser = args::name)]
+    value: Option<String>,
+
+    /// Only from this time on: an age such as 2h, a date in UTC, or RFC 3339
+    #[arg(long, global = true, value_name = "TIME", value_parser = moment)]
+    since: Option<Timestamp>,
+
+    /// Only after the violation with this id
+    #[arg(long, global = true, value_name = "ID")]
+    after: Option<u64>,
+}
+
+impl Filter {
+    pub fn into_message(self, session: Option<String>) -> v1::ViolationFilter {
+        v1::ViolationFilter {
+            session: session.unwrap_or_default(),
+            spec: self.spec.unwrap_or_default(),
+            kind: self.kind.unwrap_or_default().into(),
+            since: self.since,
+            until: None,
+            value: self.value.unwrap_or_default(),
+            after_id: self.after.unwrap_or_default(),
+        }
+    }
+
+    /// Whether it names a point in the history to start from.
+    pub fn has_start(&self) -> bool {
+        self.since.is_some() || self.after.is_some()
+    }
+}
+
+/// Parses an age, a date or a time.
+pub fn moment(text: &str) -> Result<Timestamp, &'static str> {
+    if let Ok(age) = args::duration(text) {
+        let then = SystemTime::now().checked_sub(age).unwrap_or(SystemTime::UNIX_EPOCH);
+        return Ok(then.max(SystemTime::UNIX_EPOCH).into());
+    }
+    let time = text.is_ascii().then(|| text.to_ascii_uppercase().parse().ok());
+    time.flatten()
+        .ok_or("expected an age (2h), a date (2026-03-02) or a time (2026-03-02T09:14:00Z)")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_moment_is_a_date_a_time_or_an_age() {
+        let seconds = |text| moment(text).map(|time| time.seconds);
+        assert_eq!(seconds("1970-01-02"), Ok(86_400));
+        assert_eq!(seconds("1970-01-02T03:00:00+02:00"), Ok(90_000));
+        assert_eq!(seconds("1970-01-02 00:00:01z"), Ok(86_401));
+        assert_eq!(seconds("9999y"), Ok(0));
+        let earlier = seconds("1h30m").unwrap();
+        assert!((5400..9000).contains(&(Timestamp::from(SystemTime::now()).seconds - earlier)));
+        for text in ["", "5", "01/02/2026", "2026-02-30", "yesterday", "2026-01-0é"] {
+            assert!(moment(text).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! `tracewarden violations`: searches the history.
+
+mod filter;
+mod rows;
+
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use prost_types::Timestamp;
+use tracewarden_proto::{Word, v1};
+
+pub use self::filter::Filter;
+use crate::Outcome;
+use crate::args::{self, Global};
+use crate::client::{Answer, Client, PAGE_SIZE};
+use crate::output::{self, Format, Listing, Out};
+
+/// Search, count and open recorded violations
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  tracewarden violations --since 2h --value pump-17
+  tracewarden violations --session pumps --newest-first --limit 10
+  tracewarden violations count --by time --bucket 15m --since 1d
+  tracewarden violations show 42
+  tracewarden violations --since 2026-03-01 --output csv > march.csv")]
+pub struct Violations {
+    #[command(subcommand)]
+    view: Option<View>,
+
+    /// Only of this session
+    #[arg(long, global = true, value_name = "NAME", value_parser = args::name)]
+    session: Option<String>,
+
+    #[command(flatten)]
+    filter: Filter,
+
+    /// Only before this time, given as for --since
+    #[arg(long, global = true, value_name = "TIME", value_parser = filter::moment)]
+    until: Option<Timestamp>,
+
+    /// List at most this many [default: all]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    limit: Option<u64>,
+
+    /// List the newest first, in place of the oldest
+    #[arg(long)]
+    newest_first: bool,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum View {
+    /// Count the violations that meet the filters
+    Count {
+        /// Give a count for each session, spec or span of time
+        #[arg(long, value_parser = args::word::<v1::Grouping>())]
+        by: Option<v1::Grouping>,
+        /// The length of a span of time; implies --by time [default: 1h]
+        #[arg(long, value_name = "LENGTH", value_parser = args::duration)]
+        bucket: Option<Duration>,
+    },
+    /// Show one violation in full, with the events that led to it
+    Show {
+        /// The violation's id
+        id: u64,
+    },
+}
+
+impl Violations {
+    pub async fn run(self, global: &Global) -> Result<Outcome> {
+        let filter =
+            v1::ViolationFilter { until: self.until, ..self.filter.into_message(self.session) };
+        let (mut client, format) = (global.remote.connect().await?, global.output);
+        match self.view {
+            Some(View::Show { id }) => show(client, format.require(&[])?, id).await?,
+            Some(View::Count { by, bucket }) => count(client, format, filter, by, bucket).await?,
+            None => {
+                let mut wanted = self.limit.unwrap_or(u64::MAX);
+                Listing::all(format, async |page_token| {
+                    let request = v1::ListViolationsRequest {
+                        filter: Some(filter.clone()),
+                        page_size: wanted.min(PAGE_SIZE.into()) as u32,
+                        page_token,
+                        newest_first: self.newest_first,
+                    };
+                    let page = client.list_violations(request).await.answer()?;
+                    wanted = wanted.saturating_sub(page.violations.len() as u64);
+                    Ok((
+                        page.violations,
+                        if wanted > 0 { page.next_page_token } else { String::new() },
+                    ))
+                })
+                .await?;
+            }
+        }
+        Ok(Outcome::Clean)
+    }
+}
+
+async fn count(
+    mut client: Client,
+    format: Format,
+    filter: v1::ViolationFilter,
+    by: Option<v1::Grouping>,
+    bucket: Option<Duration>,
+) -> Result<()> {
+    format.require(&[Format::Csv])?;
+    let by = by.or(bucket.map(|_| v1::Grouping::Time));
+    let seconds = bucket.map(|bucket| {
+        let whole = bucket.subsec_nanos() == 0 && !bucket.is_zero();
+        let seconds = u32::try_from(bucket.as_secs()).ok().filter(|_| whole);
+        seconds.context("--bucket must be a whole number of seconds, from 1s to 100y")
+    });
+    let request = v1::CountViolationsRequest {
+        filter: Some(filter),
+        group_by: by.unwrap_or_default().into(),
+        bucket_seconds: seconds.transpose()?.unwrap_or_default(),
+    };
+    let counted = client.count_violations(request).await.answer()?;
+    if by.is_none() {
+        let total = counted.total;
+        return format.confirm(&total.to_string(), &serde_json::json!({ "count": total }));
+    }
+    if counted.truncated {
+        output::warn("some groups are left out; narrow the filters or widen --bucket");
+    }
+    Listing::all(format, async |_| Ok((counted.counts.clone(), String::new()))).await
+}
+
+async fn show(mut client: Client, format: Format, id: u64) -> Result<()> {
+    let found = client.get_violation(v1::GetViolationRequest { id }).await.answer()?;
+    let violation = found.violation.unwrap_or_default();
+    let mut out = Out::stdout();
+    if format == Format::Json {
+        out.json(&InFull { violation: &violation, preceding: &found.preceding })?;
+        return out.flush();
+    }
+    output::write_recorded(&mut out, &violation, true)?;
+    if !found.preceding.is_empty() {
+        out.word("events before it")?;
+    }
+    let width = violation.seq.to_string().len();
+    for event in &found.preceding {
+        let (time, verdict) = (output::time(event.time), event.verdict().word());
+        let json = output::compact(&event.event);
+        out.line(format_args!("  {:>width$}  {time}  {verdict:<9}  {json}", event.seq))?;
+    }
+    out.flush()
+}
+
+#[derive(serde::Serialize)]
+struct InFull<'a> {
+    #[serde(flatten)]
+    violation: &'a v1::Violation,
+    preceding: &'a [v1::Event],
+}

@@ -1,0 +1,100 @@
+//! Spells values for people, and keeps users' text from steering a terminal or a spreadsheet.
+
+use std::borrow::Cow;
+
+use prost_types::Timestamp;
+
+/// Whether a terminal would obey the character, or reorder the line for it.
+fn is_control(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// The text with control characters written as JSON escapes, so JSON stays JSON.
+pub fn safe(text: &str) -> Cow<'_, str> {
+    // No early exit, so that the usual case is checked many bytes at a time.
+    let plain = text.bytes().fold(true, |plain, byte| plain & (b' '..=b'~').contains(&byte));
+    if plain || !text.contains(is_control) {
+        return Cow::Borrowed(text);
+    }
+    let mut escaped = String::new();
+    for character in text.chars() {
+        if is_control(character) {
+            escaped += &format!("\\u{:04x}", u32::from(character));
+        } else {
+            escaped.push(character);
+        }
+    }
+    Cow::Owned(escaped)
+}
+
+/// A CSV field that a spreadsheet shows as it is, and never runs as a formula.
+pub fn csv_field(text: &str) -> String {
+    let text = safe(text);
+    let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    if text.contains([',', ';', '"']) {
+        format!("\"{guard}{}\"", text.replace('"', "\"\""))
+    } else {
+        format!("{guard}{text}")
+    }
+}
+
+/// JSON text without the space between its tokens.
+pub fn compact(json: &[u8]) -> Cow<'_, str> {
+    if !json.iter().fold(false, |spaced, &byte| spaced | (byte <= b' ')) {
+        return str::from_utf8(json).map_or_else(|_| String::from_utf8_lossy(json), Cow::Borrowed);
+    }
+    let mut text = String::from_utf8_lossy(json).into_owned();
+    let (mut in_string, mut escaped) = (false, false);
+    text.retain(|character| {
+        in_string ^= character == '"' && !escaped;
+        escaped = character == '\\' && !escaped;
+        in_string || !character.is_ascii_whitespace()
+    });
+    Cow::Owned(text)
+}
+
+/// The text, cut to about `most` bytes.
+pub fn shorten(text: &str, most: usize) -> Cow<'_, str> {
+    if text.len() <= most {
+        return Cow::Borrowed(text);
+    }
+    Cow::Owned(format!("{}…", &text[..text.floor_char_boundary(most)]))
+}
+
+/// `1 event`, `2 events`.
+pub fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// `name@version`, which a `SPEC` argument accepts.
+pub fn versioned(name: &str, version: u32) -> String {
+    if version == 0 { name.to_owned() } else { format!("{name}@{version}") }
+}
+
+/// A time in RFC 3339, to the second.
+pub fn time(time: Option<Timestamp>) -> String {
+    time.map(|time| Timestamp { nanos: 0, ..time }.to_string()).unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn control_characters_are_escaped_and_other_text_is_kept() {
+        assert_eq!(safe("é\u{1b}[2J\n\u{9b}\u{202e}"), r"é\u001b[2J\u000a\u009b\u202e");
+    }
+
+    #[test]
+    fn a_csv_field_is_never_a_formula() {
+        assert_eq!(csv_field("=1+1"), "'=1+1");
+        assert_eq!(csv_field(" @a,\"b\""), "\"' @a,\"\"b\"\"\"");
+        assert_eq!(csv_field("a;=b"), "\"a;=b\"");
+        assert_eq!(csv_field("\t=1"), r"\u0009=1");
+    }
+
+    #[test]
+    fn compacting_keeps_the_space_in_strings() {
+        assert_eq!(compact(b"{\n \"a \\\" \\\\\": [1, 2]\r\n}"), r#"{"a \" \\":[1,2]}"#);
+    }
+}

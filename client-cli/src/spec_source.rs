@@ -1,0 +1,146 @@
+//! Finds the spec that a `SPEC` argument means: a file, a library spec or one on the server.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, bail};
+use tracewarden_engine::{Limits, Notation, Semantics, Spec, decode_text, library};
+use tracewarden_proto::v1;
+
+use crate::client::{self, Remote};
+use crate::output;
+
+/// A `SPEC` argument.
+pub enum SpecSource {
+    File(SpecText),
+    /// A name, and a version or 0 for the latest.
+    Named(String, u32),
+}
+
+/// A spec that has not been compiled yet.
+pub struct SpecText {
+    /// What violations and the server call it.
+    pub name: String,
+    /// What diagnostics call it.
+    pub origin: String,
+    pub text: String,
+    pub notation: Notation,
+}
+
+impl SpecSource {
+    pub fn parse(argument: &str) -> Result<SpecSource> {
+        let path = Path::new(argument);
+        if let Some(notation) = Notation::of_path(path) {
+            return SpecText::read(path, notation).map(SpecSource::File);
+        }
+        if path.components().count() > 1 || (path.extension().is_some() && path.is_file()) {
+            bail!("{argument} is not a spec file: its name must end in .rml or .pl");
+        }
+        let Some((name, version)) = argument.rsplit_once('@') else {
+            return Ok(SpecSource::Named(argument.to_owned(), 0));
+        };
+        let version = version.parse().ok().filter(|&version| version > 0);
+        let version =
+            version.with_context(|| format!("{argument}: a version is a number from 1"))?;
+        Ok(SpecSource::Named(name.to_owned(), version))
+    }
+
+    /// Gets the text. The server is asked only for what the library does not have.
+    pub fn text(self, remote: &Remote) -> Result<SpecText> {
+        let (name, version) = match self {
+            SpecSource::File(file) => return Ok(file),
+            SpecSource::Named(name, version) => (name, version),
+        };
+        if version == 0
+            && let Some(entry) = library::get(&name)
+        {
+            let (text, notation) = (entry.text.to_owned(), Notation::Rml);
+            return Ok(SpecText { origin: name.clone(), name, text, notation });
+        }
+        let request = v1::GetSpecRequest { name: name.clone(), version };
+        let fetch =
+            async { remote.connect().await?.get_spec(request).await.map_err(client::refusal) };
+        let spec = client::block_on(fetch).map_err(|error| {
+            let names: Vec<_> = library::all().iter().map(|entry| entry.name).collect();
+            output::with_help(
+                format!("cannot find the spec {name}: {error:#}"),
+                format!(
+                    "SPEC is a .rml or .pl file, a pushed spec, or one of {}",
+                    names.join(", ")
+                ),
+            )
+        })?;
+        let spec = spec.into_inner();
+        let notation = match spec.notation() {
+            v1::Notation::Prolog => Notation::Prolog,
+            v1::Notation::Rml | v1::Notation::Unspecified => Notation::Rml,
+        };
+        let name = output::versioned(&spec.name, spec.version);
+        Ok(SpecText { origin: name.clone(), name, text: spec.text, notation })
+    }
+
+    /// The spec as the server's requests name it. A file is compiled first, to show its errors.
+    pub fn for_server(self) -> Result<v1::Spec> {
+        match self {
+            SpecSource::Named(name, version) => {
+                Ok(v1::Spec { name, version, ..Default::default() })
+            }
+            SpecSource::File(file) => {
+                let spec = file.compile()?;
+                output::show_diagnostics(&file, spec.warnings());
+                let notation = match file.notation {
+                    Notation::Rml => v1::Notation::Rml,
+                    Notation::Prolog => v1::Notation::Prolog,
+                };
+                let (name, text) = (server_name(&file.name), file.text);
+                Ok(v1::Spec { name, text, notation: notation.into(), ..Default::default() })
+            }
+        }
+    }
+}
+
+impl SpecText {
+    fn read(path: &Path, notation: Notation) -> Result<SpecText> {
+        let origin = path.display().to_string();
+        // UTF-16 takes up to twice the room, after its byte-order mark.
+        let most = 2 * Limits::SPEC_BYTES + 2;
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(most as u64 + 1).read_to_end(&mut bytes))
+            .with_context(|| format!("cannot read {origin}"))?;
+        if bytes.len() > most {
+            bail!("{origin} is larger than the limit of {} bytes for a spec", Limits::SPEC_BYTES);
+        }
+        let text = decode_text(&bytes).map_err(|error| anyhow!("{origin}: {error}"))?;
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        Ok(SpecText { name, origin, text, notation })
+    }
+
+    /// Compiles the spec, or shows all of its errors.
+    pub fn compile(&self) -> Result<Spec> {
+        Spec::compile(&self.text, self.notation).map_err(|error| {
+            output::show_diagnostics(self, &error.diagnostics);
+            anyhow!(
+                "{} has {}",
+                self.origin,
+                output::count(error.diagnostics.len() as u64, "error")
+            )
+        })
+    }
+}
+
+/// The semantics that `--semantics` asks for, or else the notation's own.
+pub fn semantics(asked: Option<v1::Semantics>, spec: &Spec) -> Semantics {
+    match asked {
+        Some(v1::Semantics::Ordered) => Semantics::Ordered,
+        Some(v1::Semantics::Exact) => Semantics::Exact,
+        Some(v1::Semantics::Unspecified) | None => spec.notation().default_semantics(),
+    }
+}
+
+/// A file's name, with what the server does not allow in a name replaced.
+fn server_name(stem: &str) -> String {
+    let name = stem.replace(|it: char| !it.is_alphanumeric() && !"._-".contains(it), "-");
+    name.trim_start_matches(['.', '_', '-']).to_owned()
+}
