@@ -1,0 +1,26 @@
+//! Starts the real binaries and their databases for tests.
+//!
+//! Every process listens on a loopback port that the system chose, keeps its files in a temporary
+//! folder, and ends when its handle is dropped.
+//!
+//! | variable | meaning |
+//! | --- | --- |
+//! | `TRACEWARDEN_BINARIES` | the folder of the binaries to test; without it, Cargo builds them |
+//! | `TRACEWARDEN_TEST_POSTGRES` | the URL of a Postgres to use in place of a throwaway one |
+//! | `CI` | if `true`, a test that lacks a tool fails and is not skipped |
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "a failed test panics")]
+
+mod binaries;
+mod cli;
+mod database;
+mod folder;
+mod process;
+mod server;
+
+pub use binaries::{binary, repository, skip, which};
+pub use cli::{Cli, tracewarden};
+pub use database::Database;
+pub use folder::Folder;
+pub use process::{Output, Process, eventually};
+pub use server::{Launch, Server};

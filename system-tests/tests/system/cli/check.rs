@@ -1,0 +1,142 @@
+//! `check`.
+
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+
+use serde_json::json;
+use tracewarden_system_tests::{Cli, Folder, Output, tracewarden};
+
+use super::{FILES, events, long_trace};
+
+fn check_in(folder: &Folder) -> Cli {
+    tracewarden(&["check", &folder.file("files.rml", FILES)])
+}
+
+fn check(trace: impl Into<Vec<u8>>, options: &[&str]) -> Output {
+    check_in(&Folder::default()).args(options).stdin(trace).run()
+}
+
+#[test]
+fn a_clean_trace_gets_only_a_summary() {
+    let output = check(events(&["open 3", "use 3", "close 3"]), &[]).exits(0);
+    assert_eq!((&*output.stdout, &*output.stderr), ("3 events, 0 violations\n", ""));
+}
+
+#[test]
+fn a_violation_says_what_was_expected_and_where() {
+    let trace = events(&["open 3"]) + "\n" + &events(&["use 4", "close 3"]);
+    let output = check(trace, &[]).exits(1);
+    let lines = output.lines();
+    assert_eq!(lines[0], "violation at event 2 (spec files, trace line 3)");
+    assert_eq!(lines[1..3], [r#"  event    {"op":"use","fd":4}"#, "  matched  use(4)"]);
+    assert!(output.stdout.contains("close(3) with fd=3, spec line 4, since event 1"), "{output:?}");
+    assert_eq!(lines.last(), Some(&"3 events, 1 violation"));
+}
+
+#[test]
+fn json_output_has_one_object_for_each_violation() {
+    let found = check(events(&["use 4", "open 3"]), &["--output", "json"]).exits(1).json();
+    let [unexpected, incomplete] = &found[..] else { panic!("{found:?}") };
+    assert_eq!(unexpected["seq"], 1);
+    assert_eq!(unexpected["event"], json!({"op": "use", "fd": 4}));
+    assert_eq!(unexpected["expected"][0]["event_type"], "open(_)");
+    assert_eq!((&incomplete["kind"], &incomplete["seq"]), (&json!("incomplete"), &json!(2)));
+}
+
+#[test]
+fn verdicts_output_has_one_word_for_each_event_and_nothing_else() {
+    let output = check(events(&["open 3", "use 4", "close 3", "open 5"]), &["-o", "verdicts"]);
+    assert_eq!(output.exits(1).stdout, "pending\nviolated\nok\npending\n");
+}
+
+#[test]
+fn an_unfinished_trace_fails_unless_that_is_allowed() {
+    let output = check(events(&["open 3"]), &[]).exits(1);
+    assert!(output.stdout.starts_with("incomplete after event 1"), "{output:?}");
+    assert!(output.stdout.contains("close(3)"), "{output:?}");
+    let allowed = check(events(&["open 3"]), &["--allow-unfinished"]).exits(0);
+    assert_eq!(allowed.stdout, "1 event, 0 violations; the trace is unfinished\n");
+}
+
+#[test]
+fn steps_show_the_residual_after_each_event() {
+    let trace = events(&["open 37", "close 37"]);
+    let steps = check(trace.clone(), &["--steps", "-o", "json"]).exits(0).json();
+    let residuals = steps.iter().map(|step| step["residual"].as_str().unwrap().contains("37"));
+    assert_eq!(residuals.collect::<Vec<_>>(), [true, false]);
+    let text = check(trace, &["--steps"]).exits(0);
+    assert_eq!(text.lines()[2], r#"event 1 {"op":"open","fd":37} pending"#);
+}
+
+#[test]
+fn the_semantics_decide_whether_a_choice_is_reconsidered() {
+    let folder = Folder::default();
+    let types = "a matches {e: 'a'}; b matches {e: 'b'}; c matches {e: 'c'};";
+    let spec = folder.file("choice.rml", format!("{types} Main = (a b) \\/ (a c);"));
+    let check = || tracewarden(&["check", &spec]).stdin("{\"e\":\"a\"}\n{\"e\":\"c\"}\n");
+    check().run().exits(1);
+    check().args(&["--semantics", "exact"]).ok();
+}
+
+#[test]
+fn a_line_that_is_no_event_stops_the_check_unless_it_is_skipped() {
+    let trace = events(&["open 3"]) + "starting up\n" + &events(&["close 3"]);
+    let stopped = check(trace.clone(), &["-o", "verdicts"]);
+    let stopped = stopped.fails_with("standard input, line 2: not a JSON object");
+    assert_eq!(stopped.stdout, "pending\n");
+    let skipped = check(trace, &["-o", "verdicts", "--skip-invalid"]).exits(0);
+    assert_eq!(skipped.stdout, "pending\nok\n");
+    assert!(skipped.stderr.ends_with("skipped 1 invalid line\n"), "{skipped:?}");
+}
+
+#[test]
+fn files_saved_on_windows_give_the_result_of_the_clean_ones() {
+    let windows = |text: &str| -> Vec<u8> {
+        let text = format!("\u{feff}{}", text.trim_end().replace('\n', "\r\n"));
+        text.encode_utf16().flat_map(u16::to_le_bytes).collect()
+    };
+    let (folder, trace) = (Folder::default(), events(&["open \"é\"", "use 4", "close \"é\""]));
+    let files = [folder.file("files.RML", windows(FILES)), folder.file("T.TXT", windows(&trace))];
+    assert_eq!(tracewarden(&["check", &files[0], &files[1]]).run(), check(trace, &[]).exits(1));
+}
+
+#[test]
+fn a_spec_in_a_legacy_code_page_is_refused_with_its_line() {
+    let folder = Folder::default();
+    let spec = folder.file("old.rml", b"Main = a;\na matches {room: 'caf\xe9'};");
+    tracewarden(&["check", &spec]).run().fails_with("line 2").fails_with("UTF-8");
+}
+
+#[test]
+fn an_event_cannot_steer_the_terminal() {
+    let output = check("{\"op\":\"use\",\"fd\":\"\\u001b[2J\u{9b}\u{202e}\"}", &[]).exits(1);
+    assert!(output.stdout.is_ascii() && !output.stdout.contains('\x1b'), "{output:?}");
+}
+
+#[test]
+fn a_live_pipe_is_judged_as_it_comes() {
+    let folder = Folder::default();
+    let mut check = check_in(&folder).args(&["-o", "verdicts"]).spawn();
+    check.write(events(&["open 3"]));
+    assert_eq!(check.lines(1), ["pending"]);
+    check.finish_with(events(&["close 3"]).into()).exits(0);
+}
+
+#[test]
+fn a_reader_that_leaves_early_causes_no_message() {
+    let folder = Folder::default();
+    let trace = folder.file("trace.jsonl", long_trace(20_000));
+    let mut check = check_in(&folder).args(&[&trace, "-o", "verdicts"]).into_command();
+    let mut check = check.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    BufReader::new(check.stdout.take().unwrap()).read_line(&mut String::new()).unwrap();
+    let ended = check.wait_with_output().unwrap();
+    assert_eq!((ended.status.code(), &*ended.stderr), (Some(1), &b""[..]));
+}
+
+#[test]
+fn what_cannot_be_found_is_named() {
+    check("", &["no-such.jsonl"]).fails_with("cannot open no-such.jsonl");
+    tracewarden(&["check", "no-such.rml"]).run().fails_with("cannot read no-such.rml");
+    tracewarden(&["check", "Cargo.toml"]).run().fails_with("must end in .rml or .pl");
+    tracewarden(&["check", "fs-asinc"]).run().fails_with("fs-async");
+}

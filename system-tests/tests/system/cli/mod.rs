@@ -1,0 +1,50 @@
+//! The `tracewarden` command, as users run it.
+
+mod check;
+mod history;
+mod lint;
+mod manage;
+mod send;
+mod usage;
+
+use tracewarden_system_tests::{Folder, Server};
+
+/// Each file is opened, used and closed, and many may be open at once.
+const FILES: &str = "\
+open(fd) matches {op: 'open', fd: fd};
+use(fd) matches {op: 'use', fd: fd};
+close(fd) matches {op: 'close', fd: fd};
+Main = {let fd; open(fd) ((use(fd)* close(fd)) | Main)}?;
+";
+
+/// JSON Lines for steps such as `open 3`.
+fn events(steps: &[&str]) -> String {
+    let line = |step: &&str| {
+        let (op, fd) = step.split_once(' ').unwrap();
+        format!("{{\"op\":\"{op}\",\"fd\":{fd}}}\n")
+    };
+    steps.iter().map(line).collect()
+}
+
+/// Four events for each file, of which every hundredth is used after it is closed.
+fn long_trace(files: usize) -> String {
+    let file = |fd| {
+        let ops = if fd % 100 == 0 { ["use", "close", "use"] } else { ["use", "use", "close"] };
+        let steps = ["open", ops[0], ops[1], ops[2]].map(|op| format!("{op} {fd}"));
+        events(&steps.each_ref().map(String::as_str))
+    };
+    (1..=files).map(file).collect()
+}
+
+/// Creates a session on [`FILES`], which is pushed as `files`.
+fn create_session(server: &Server, name: &str) {
+    let folder = Folder::default();
+    server.cli(&["session", "create", name, "--spec", &folder.file("files.rml", FILES)]).ok();
+}
+
+/// A server with one such session, `s`.
+fn server_with_session() -> Server {
+    let server = Server::start();
+    create_session(&server, "s");
+    server
+}
