@@ -29,7 +29,7 @@ mod step;
 mod text;
 mod value;
 
-pub use diagnostic::{Diagnostic, Severity, SpecError};
+pub use diagnostic::{Annotation, Diagnostic, Severity, SpecError};
 pub use event::validate_event;
 pub use explanation::{Binding, Expectation, Explanation, Json, Matched};
 pub use limits::Limits;

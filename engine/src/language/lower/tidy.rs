@@ -1,0 +1,104 @@
+//! Brings expanded alternatives into their simplest form, so that equal matchers look equal.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::core::{Alternative, Expr, Goal, Matcher, Segment, Test, Var};
+
+pub(super) fn tidy(mut alternatives: Vec<Alternative>, parameters: u32) -> Matcher {
+    let mut variables = parameters;
+    for goals in &mut alternatives {
+        drop_needless(goals, &|var| var.0 < parameters);
+        let mut numbers = HashMap::new();
+        each_variable(goals, &mut |var| {
+            if var.0 >= parameters {
+                let next = Var(parameters + numbers.len() as u32);
+                *var = *numbers.entry(*var).or_insert(next);
+            }
+        });
+        variables = variables.max(parameters + numbers.len() as u32);
+    }
+    drop_repeats(&mut alternatives);
+    Matcher { parameters, variables, alternatives }
+}
+
+/// A variable that nothing else looks at need not be read, and a value that another goal looks at
+/// is present.
+fn drop_needless(goals: &mut Alternative, is_used_outside: &dyn Fn(Var) -> bool) {
+    let mut first_goals = HashMap::new();
+    let mut shared = HashSet::new();
+    for (place, goal) in goals.iter_mut().enumerate() {
+        each_variable(std::slice::from_mut(goal), &mut |var| {
+            if *first_goals.entry(*var).or_insert(place) != place {
+                shared.insert(*var);
+            }
+        });
+    }
+    let is_shared = |var| shared.contains(&var) || is_used_outside(var);
+    for goal in goals.iter_mut() {
+        match goal {
+            Goal::Read(path, var) if !is_shared(*var) => {
+                *goal = Goal::Test(std::mem::take(path), Test::Present);
+            }
+            Goal::Not(excluded) => {
+                excluded.iter_mut().for_each(|goals| drop_needless(goals, &is_shared));
+                drop_repeats(excluded);
+            }
+            _ => {}
+        }
+    }
+
+    let mut present = HashSet::<&[Segment]>::from([&[][..]]);
+    for goal in goals.iter() {
+        if let Goal::Test(path, _) | Goal::Read(path, _) = goal {
+            let implied = path.len()
+                - usize::from(matches!(goal, Goal::Test(_, Test::Present)) && !path.is_empty());
+            // The shorter prefixes of one that is there are there too.
+            for length in (1..=implied).rev() {
+                if !present.insert(&path[..length]) {
+                    break;
+                }
+            }
+        }
+    }
+    let is_needed = |goal: &Goal| match goal {
+        // An item's presence follows from the test of its list's length.
+        Goal::Test(path, Test::Present) => {
+            matches!(path.last(), Some(Segment::Key(_))) && !present.contains(&path[..])
+        }
+        _ => true,
+    };
+    let mut needed = goals.iter().map(is_needed).collect::<Vec<_>>().into_iter();
+    goals.retain(|_| needed.next() == Some(true));
+}
+
+fn drop_repeats(alternatives: &mut Vec<Alternative>) {
+    let mut seen = HashSet::new();
+    let is_new: Vec<_> = alternatives.iter().map(|goals| seen.insert(goals)).collect();
+    let mut is_new = is_new.into_iter();
+    alternatives.retain(|_| is_new.next() == Some(true));
+}
+
+fn each_variable(goals: &mut [Goal], visit: &mut impl FnMut(&mut Var)) {
+    for goal in goals {
+        match goal {
+            Goal::Test(..) => {}
+            Goal::Read(_, var) => visit(var),
+            Goal::Not(excluded) => excluded.iter_mut().for_each(|it| each_variable(it, visit)),
+            Goal::Guard(guard) => each_variable_in(guard, visit),
+        }
+    }
+}
+
+fn each_variable_in(expr: &mut Expr, visit: &mut impl FnMut(&mut Var)) {
+    match expr {
+        Expr::Const(_) => {}
+        Expr::Var(var) => visit(var),
+        Expr::Unary(_, operand) => each_variable_in(operand, visit),
+        Expr::Binary(_, left, right) => {
+            each_variable_in(left, visit);
+            each_variable_in(right, visit);
+        }
+        Expr::List(items) => items.iter_mut().for_each(|item| each_variable_in(item, visit)),
+        Expr::Object(fields) => fields.iter_mut().for_each(|it| each_variable_in(&mut it.1, visit)),
+    }
+}

@@ -1,0 +1,194 @@
+//! Trace expressions.
+
+use super::lexer::Kind;
+use super::parser::{Parsed, Parser};
+use crate::core::Span;
+use crate::language::report::Problem;
+use crate::language::syntax::{Data, DataKind, Operator, Repetition, Term, TermKind, Use};
+
+/// Loosest first. Concatenation, which has no symbol, is tighter than all of them.
+const OPERATORS: [(&str, Operator); 3] =
+    [("|", Operator::Shuffle), ("\\/", Operator::Union), ("/\\", Operator::Intersect)];
+
+impl Parser<'_> {
+    pub(super) fn expression(&mut self) -> Parsed<Term> {
+        self.run(&OPERATORS)
+    }
+
+    fn run(&mut self, operators: &[(&str, Operator)]) -> Parsed<Term> {
+        let Some(((symbol, operator), tighter)) = operators.split_first() else {
+            return self.concatenation();
+        };
+        let (first, mut rest) = (self.run(tighter)?, vec![]);
+        while self.eat(symbol) {
+            rest.push(self.run(tighter)?);
+        }
+        Term::run(*operator, first, rest)
+    }
+
+    fn concatenation(&mut self) -> Parsed<Term> {
+        let (first, mut rest) = (self.repetition()?, vec![]);
+        while self.at_term() {
+            rest.push(self.repetition()?);
+        }
+        Term::run(Operator::Concat, first, rest)
+    }
+
+    fn at_term(&self) -> bool {
+        let token = self.peek();
+        let is_name = token.is_lower_name() || token.is_upper_name();
+        (is_name && !self.at_declaration())
+            || matches!(token.text, "(" | "{" | "if" | "empty" | "all")
+    }
+
+    fn repetition(&mut self) -> Parsed<Term> {
+        let mut term = self.primary()?;
+        while let Some(repetition) = self.suffix()? {
+            let span = self.since(term.outer);
+            term = Term::new(TermKind::Repeat(Box::new(term), repetition), span)?;
+        }
+        Ok(term)
+    }
+
+    fn suffix(&mut self) -> Parsed<Option<Repetition>> {
+        let repetition = match self.peek().text {
+            "*" => Repetition::Star,
+            "+" => Repetition::Plus,
+            "?" => Repetition::Optional,
+            "!" => Repetition::Prefixes,
+            "{" if !matches!(self.ahead(1).text, "let" | "var") => {
+                self.advance();
+                let count = self.value()?;
+                self.expect("}", "braces hold a count, `E{3}`, or a binder, `{let x; E}`")?;
+                return Ok(Some(Repetition::Times(count)));
+            }
+            _ => return Ok(None),
+        };
+        self.advance();
+        Ok(Some(repetition))
+    }
+
+    fn primary(&mut self) -> Parsed<Term> {
+        if !self.at_term() {
+            let help = "write an event type, an equation, `empty`, `all`, `(…)` or `{let x; …}`";
+            return Err(self.unexpected("an expression", help));
+        }
+        let start = self.peek().span;
+        let term = if self.eat("(") {
+            let mut inner = self.nested(Self::expression)?;
+            self.expect(")", "close the parenthesis")?;
+            inner.outer = self.since(start);
+            inner
+        } else {
+            let kind = self.unbracketed()?;
+            Term::new(kind, self.since(start))?
+        };
+        if self.eat(">>") { self.filter(term) } else { Ok(term) }
+    }
+
+    fn unbracketed(&mut self) -> Parsed<TermKind> {
+        if self.eat("empty") {
+            Ok(TermKind::Empty)
+        } else if self.eat("all") {
+            Ok(TermKind::All)
+        } else if self.eat("{") {
+            self.nested(Self::binder)
+        } else if self.eat("if") {
+            self.nested(Self::conditional)
+        } else if self.peek().is_upper_name() {
+            self.call()
+        } else {
+            let name = self.name();
+            let arguments = self.arguments_if_any(&name.text);
+            Ok(TermKind::Event(Use { span: self.since(name.span), name, arguments }))
+        }
+    }
+
+    fn binder(&mut self) -> Parsed<TermKind> {
+        if !self.eat("let") && !self.eat("var") {
+            let help =
+                "braces here hold a binder, `{let x; E}`; a pattern belongs in an event type";
+            return Err(self.unexpected("`let`", help));
+        }
+        let variables = self.separated(",", Self::variable)?;
+        self.expect(";", "write a binder as `{let x, y; E}`")?;
+        let body = self.expression()?;
+        self.expect("}", "close the binder")?;
+        Ok(TermKind::Let(variables, Box::new(body)))
+    }
+
+    fn conditional(&mut self) -> Parsed<TermKind> {
+        let help = "write `if (condition) E else F`, with `empty` for a branch that does nothing";
+        self.expect("(", help)?;
+        let condition = self.value()?;
+        self.expect(")", help)?;
+        let then = self.expression()?;
+        self.expect("else", help)?;
+        Ok(TermKind::If(condition, Box::new(then), Box::new(self.expression()?)))
+    }
+
+    fn call(&mut self) -> Parsed<TermKind> {
+        let name = self.name();
+        let mut arguments = vec![];
+        if self.eat("<") {
+            arguments = self.separated(",", Self::generic_argument)?;
+            self.expect(">", "write arguments as in `Name<x, 1>`")?;
+        } else if self.at("(") && matches!(self.ahead(1).kind, Kind::Number(_) | Kind::Text(_)) {
+            let help = "arguments of an equation go in angle brackets: `Name<1>`";
+            return Err(self.unexpected("`<`", help));
+        }
+        Ok(TermKind::Call(Use { span: self.since(name.span), name, arguments }))
+    }
+
+    fn filter(&mut self, subject: Term) -> Parsed<Term> {
+        let TermKind::Event(used) = subject.kind else { return Err(not_a_filter(subject.outer)) };
+        let matching = Box::new(self.nested(Self::expression)?);
+        let others = if self.eat(":") { Some(self.nested(Self::expression)?) } else { None };
+        Term::new(TermKind::Filter(used, matching, others.map(Box::new)), self.since(subject.outer))
+    }
+
+    /// A parenthesis after an event type holds its arguments if it can be read that way.
+    /// Otherwise it is left for concatenation.
+    fn arguments_if_any(&mut self, name: &str) -> Vec<Data> {
+        if !self.at("(") {
+            return vec![];
+        }
+        let (position, warnings) = (self.position, self.warnings.len());
+        match self.arguments() {
+            Ok(arguments) if !self.are_events(name, &arguments) => return arguments,
+            Ok(_) => {}
+            Err(problem) => self.abandoned = Some(problem),
+        }
+        self.position = position;
+        self.warnings.truncate(warnings);
+        vec![]
+    }
+
+    /// `a (b* c)` and `a (b | c)` look like arguments, but are not if no name can be a variable.
+    fn are_events(&self, name: &str, arguments: &[Data]) -> bool {
+        match arguments {
+            [Data { kind: DataKind::Var(only), .. }] if only != "any" && only != "none" => false,
+            [only] => self.plain_types.contains(name) && self.is_made_of_events(only),
+            _ => false,
+        }
+    }
+
+    fn is_made_of_events(&self, data: &Data) -> bool {
+        use crate::core::BinaryOp::{Add, Multiply};
+        match &data.kind {
+            DataKind::Var(name) => self.plain_types.contains(name.as_str()),
+            DataKind::Choice(_) | DataKind::Binary(Add | Multiply, ..) => {
+                data.parts().into_iter().all(|part| self.is_made_of_events(part))
+            }
+            _ => false,
+        }
+    }
+}
+
+fn not_a_filter(span: Span) -> Problem {
+    Problem::syntax(
+        span,
+        "only an event type can stand before `>>`",
+        "declare one that covers these events, such as `relevant matches a | b;`",
+    )
+}

@@ -1,0 +1,134 @@
+//! Splits RML text into tokens. What is no token becomes one that carries its error.
+
+use crate::core::Span;
+use crate::language::syntax::{number, span};
+use crate::value::Value;
+
+/// Longer symbols come before their prefixes.
+const SYMBOLS: [&str; 30] = [
+    "...", "/\\", "\\/", ">>", "<=", ">=", "==", "!=", "&&", "||", "(", ")", "{", "}", "[", "]",
+    "<", ">", ",", ";", ":", "|", "*", "+", "-", "/", "^", "?", "!", "=",
+];
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Kind {
+    Word,
+    Symbol,
+    Number(Value),
+    Text(String),
+    Invalid { message: &'static str, help: &'static str },
+    End,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Token<'t> {
+    pub kind: Kind,
+    /// As written.
+    pub text: &'t str,
+    pub span: Span,
+}
+
+/// The last token is the only `End`.
+pub(super) fn tokens(text: &str) -> Vec<Token<'_>> {
+    let mut tokens = Vec::new();
+    let mut at = 0;
+    while let Some(first) = text[at..].chars().next() {
+        let (length, kind) = next(&text[at..], first);
+        let (text, span) = (&text[at..at + length], span(at, at + length));
+        tokens.extend(kind.map(|kind| Token { kind, text, span }));
+        at += length;
+    }
+    let end = tokens.last().map_or(0, |last| last.span.end as usize);
+    tokens.push(Token { kind: Kind::End, text: "", span: span(end, end) });
+    tokens
+}
+
+/// The length of what `rest` starts with, and its kind unless it is space or a comment.
+fn next(rest: &str, first: char) -> (usize, Option<Kind>) {
+    let invalid = |message, help| Some(Kind::Invalid { message, help });
+    if first.is_whitespace() || first == '\u{feff}' {
+        (first.len_utf8(), None)
+    } else if rest.starts_with("//") {
+        (line_length(rest), None)
+    } else if let Some(comment) = rest.strip_prefix("/*") {
+        match comment.find("*/") {
+            Some(length) => (length + "/**/".len(), None),
+            None => (rest.len(), invalid("this comment never ends", "close it with `*/`")),
+        }
+    } else if first.is_ascii_digit() {
+        let (length, value) = number(rest);
+        (length, Some(Kind::Number(value)))
+    } else if is_word_part(first) {
+        (rest.find(|it| !is_word_part(it)).unwrap_or(rest.len()), Some(Kind::Word))
+    } else if first == '\'' || first == '"' {
+        let (length, kind) = string(rest, first);
+        (length, Some(kind))
+    } else if let Some(symbol) = SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol)) {
+        (symbol.len(), Some(Kind::Symbol))
+    } else {
+        let help = match first {
+            '‘' | '’' | '“' | '”' | '`' => "write strings between plain quotes: 'text'",
+            '#' | '%' => "a comment starts with `//`",
+            '&' => "write `&&` between conditions, and `/\\` between expressions",
+            '.' => "write a number as `0.5`, and a nested key as `{outer:{inner:x}}`",
+            _ => "remove it, or put it in a string",
+        };
+        (first.len_utf8(), invalid("this character has no meaning here", help))
+    }
+}
+
+fn is_word_part(character: char) -> bool {
+    character.is_alphanumeric() || character == '_' || character == '$'
+}
+
+fn line_length(rest: &str) -> usize {
+    rest.find(['\n', '\r']).unwrap_or(rest.len())
+}
+
+fn string(rest: &str, quote: char) -> (usize, Kind) {
+    let mut is_escaped = false;
+    let closes = |character| {
+        let closes = character == quote && !is_escaped;
+        is_escaped = character == '\\' && !is_escaped;
+        closes
+    };
+    // A string may span lines, but a later line's quote with a word after it opens another string.
+    let body = rest[1..].find(closes).map(|length| &rest[1..=length]).filter(|body| {
+        !(body.contains('\n') && rest[body.len() + 2..].starts_with(char::is_alphanumeric))
+    });
+    let Some(body) = body else {
+        let (message, help) = ("this string never ends", "add its closing quote");
+        return (line_length(rest), Kind::Invalid { message, help });
+    };
+    let unknown_escape = Kind::Invalid {
+        message: "this string has an escape that stands for no character",
+        help: r#"the escapes are \\ \' \" \/ \n \r \t \b \f and \uXXXX"#,
+    };
+    (body.len() + 2, unescape(body).map_or(unknown_escape, Kind::Text))
+}
+
+fn unescape(body: &str) -> Option<String> {
+    // UTF-16, so that two `\u` escapes can make one character.
+    let mut units = Vec::new();
+    let mut characters = body.chars();
+    while let Some(mut character) = characters.next() {
+        if character == '\\' {
+            character = match characters.next()? {
+                'n' => '\n',
+                'r' => '\r',
+                't' => '\t',
+                'b' => '\u{8}',
+                'f' => '\u{c}',
+                same @ ('\\' | '\'' | '"' | '/') => same,
+                'u' => {
+                    let digit = |unit, _| Some(unit * 16 + characters.next()?.to_digit(16)? as u16);
+                    units.push((0..4).try_fold(0, digit)?);
+                    continue;
+                }
+                _ => return None,
+            };
+        }
+        units.extend_from_slice(character.encode_utf16(&mut [0; 2]));
+    }
+    String::from_utf16(&units).ok()
+}

@@ -1,0 +1,173 @@
+//! Parses RML. After a syntax error it goes on at the next declaration.
+
+mod data;
+mod expression;
+mod lexer;
+mod parser;
+
+use std::collections::HashSet;
+
+use self::lexer::Kind;
+use self::parser::{Parsed, Parser};
+use super::report::{Problem, Report};
+use super::syntax::{Condition, Data, DataKind, Declaration, Definition, Module, Use};
+use crate::Notation;
+use crate::core::Span;
+
+const MAIN: &str = "Main";
+const DECLARATION_FORMS: &str =
+    "an event type is `name matches {…};` in lower case, and an equation is `Name = …;` in upper";
+
+pub(super) fn parse(text: &str, report: &mut Report) -> Module {
+    let mut parser = Parser::new(lexer::tokens(text));
+    parser.find_plain_types();
+    let mut module = Module::new(Notation::Rml);
+    while !parser.at_end() && !report.is_full() {
+        let (start, first) = (parser.position, parser.peek().text);
+        parser.abandoned = None;
+        if let Err(problem) = parser.declaration(&mut module) {
+            let further = parser.abandoned.take().filter(|it| it.span.start > problem.span.start);
+            report.error(further.unwrap_or(problem));
+            module.unreadable.insert(first.to_owned());
+            parser.skip_declaration(start);
+        }
+    }
+    parser.warnings.into_iter().for_each(|warning| report.warn(warning));
+    if module.definitions.iter().any(|definition| definition.name.text == MAIN) {
+        module.main = Some(MAIN.to_owned());
+    } else if !report.has_errors() {
+        report.error(Problem::new(
+            "missing-main",
+            module.definitions.first().map_or(Span::default(), |first| first.name.span),
+            "the spec has no equation named `Main`",
+            "say where it starts: `Main = …;`",
+        ));
+    }
+    module
+}
+
+impl Parser<'_> {
+    fn find_plain_types(&mut self) {
+        let (mut types, mut variables) = (HashSet::from(["any", "none"]), HashSet::new());
+        while !self.at_end() {
+            let is_head = self.at_declaration();
+            if is_head && matches!(self.ahead(1).text, "matches" | "not") {
+                types.insert(self.peek().text);
+            }
+            let has_parameters = is_head && self.ahead(1).text == "<";
+            if has_parameters {
+                self.advance();
+            }
+            let mut binds = has_parameters || self.at("let") || self.at("var");
+            self.advance();
+            while binds && self.peek().is_lower_name() {
+                variables.insert(self.peek().text);
+                self.advance();
+                binds = self.eat(",");
+            }
+        }
+        self.plain_types = &types - &variables;
+        self.position = 0;
+    }
+
+    /// Moves past the declaration that begins at `start`, whatever it holds.
+    fn skip_declaration(&mut self, start: usize) {
+        let failed_at = self.position;
+        self.position = start;
+        let mut braces = 0_usize;
+        loop {
+            let token = self.peek().text;
+            self.advance();
+            match token {
+                "{" => braces += 1,
+                "}" => braces = braces.saturating_sub(1),
+                ";" if braces == 0 && self.position > failed_at => return,
+                _ => {}
+            }
+            if self.at_end() || self.at_declaration() {
+                return;
+            }
+        }
+    }
+
+    fn declaration(&mut self, module: &mut Module) -> Parsed<()> {
+        if self.peek().is_upper_name() {
+            module.definitions.push(self.definition()?);
+        } else if self.peek().is_lower_name() {
+            module.declarations.push(self.event_type()?);
+        } else if self.at(":") && self.ahead(1).text == "-" {
+            return Err(self.unexpected("a declaration", "a Prolog spec belongs in a `.pl` file"));
+        } else {
+            return Err(self.unexpected("a declaration", DECLARATION_FORMS));
+        }
+        self.expect(";", "end each declaration with `;`")
+    }
+
+    fn definition(&mut self) -> Parsed<Definition> {
+        let name = self.name();
+        let parameters = if self.eat("<") { self.separated(",", Self::variable)? } else { vec![] };
+        // In `G<n>=`, the lexer sees a comparison.
+        if parameters.is_empty() || !self.eat(">=") {
+            if !parameters.is_empty() {
+                self.expect(">", "write parameters as in `Name<x, y> = …;`")?;
+            }
+            let help = "parameters of an equation go in angle brackets: `Name<x> = …;`";
+            self.expect("=", if self.at("(") { help } else { DECLARATION_FORMS })?;
+        }
+        Ok(Definition { name, parameters, body: self.expression()? })
+    }
+
+    fn event_type(&mut self) -> Parsed<Declaration> {
+        let name = self.name();
+        let mut parameters = vec![];
+        if self.eat("(") {
+            let names = self.separated(",", Self::variable)?;
+            parameters.extend(names.iter().map(|name| Data::variable(&name.text, name.span)));
+            self.expect(")", "write parameters as in `name(x, y) matches …;`")?;
+        }
+        let is_negated = self.eat("not");
+        if !self.eat("matches") {
+            let problem = self.unexpected("`matches`", DECLARATION_FORMS);
+            return Err(Problem { help: DECLARATION_FORMS.to_owned(), ..problem });
+        }
+        let mut condition = self.alternatives()?;
+        if is_negated {
+            condition = Condition::Not(Box::new(condition));
+        }
+        if self.eat("with") {
+            condition = Condition::AllOf(vec![condition, Condition::Guard(self.value()?)]);
+        }
+        Ok(Declaration { name, parameters, condition })
+    }
+
+    fn alternatives(&mut self) -> Parsed<Condition> {
+        self.separated("|", Self::alternative).map(Condition::AnyOf)
+    }
+
+    fn alternative(&mut self) -> Parsed<Condition> {
+        if self.eat("(") {
+            let inner = self.nested(Self::alternatives)?;
+            return self.expect(")", "close the parenthesis").map(|()| inner);
+        }
+        if self.peek().is_lower_name() && !self.at_declaration() {
+            let name = self.name();
+            let arguments = if self.at("(") { self.arguments()? } else { vec![] };
+            return Ok(Condition::Type(Use { span: self.since(name.span), name, arguments }));
+        }
+        let is_literal = matches!(self.peek().kind, Kind::Number(_) | Kind::Text(_));
+        if !is_literal && !["{", "[", "_", "true", "false", "null"].contains(&self.peek().text) {
+            let help = "after `matches` write a pattern such as `{key:value}`, or an event type";
+            return Err(self.unexpected("a pattern or an event type", help));
+        }
+        let pattern = self.operand()?;
+        if !matches!(pattern.kind, DataKind::Object(_) | DataKind::Wildcard) {
+            self.warnings.push(Problem::new(
+                "never-matches",
+                pattern.span,
+                "no event fits this pattern, since every event is an object",
+                "say which key has this value: `{key:…}`",
+            ));
+        }
+        Ok(Condition::Pattern(pattern))
+    }
+}

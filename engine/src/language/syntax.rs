@@ -1,0 +1,306 @@
+//! A spec as written, in a form common to both notations.
+//!
+//! No tree is higher than [`Limits::SPEC_DEPTH`], which the constructors enforce, so later stages
+//! may recurse. A run of one operator is a list and adds one level.
+
+use std::collections::HashSet;
+
+use super::report::Problem;
+use crate::core::{BinaryOp, Span, UnaryOp};
+use crate::value::Value;
+use crate::{Limits, Notation};
+
+pub(super) struct Module {
+    pub notation: Notation,
+    pub declarations: Vec<Declaration>,
+    /// Event types that apply unless the spec declares the same name and arity.
+    pub predefined: Vec<Declaration>,
+    pub definitions: Vec<Definition>,
+    /// The equation to start from. `None` after an error that says why.
+    pub main: Option<String>,
+    /// Names that may be declared by text that did not parse. Their uses draw no further error.
+    pub unreadable: HashSet<String>,
+}
+
+impl Module {
+    pub fn new(notation: Notation) -> Module {
+        let always = Declaration::predefined("any", &[], Condition::AllOf(vec![]));
+        let never = Declaration::predefined("none", &[], Condition::AnyOf(vec![]));
+        Module {
+            notation,
+            declarations: vec![],
+            predefined: vec![always, never],
+            definitions: vec![],
+            main: None,
+            unreadable: HashSet::new(),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Name {
+    pub text: String,
+    pub span: Span,
+}
+
+/// One alternative of an event type.
+pub(super) struct Declaration {
+    pub name: Name,
+    pub parameters: Vec<Data>,
+    pub condition: Condition,
+}
+
+impl Declaration {
+    pub fn predefined(name: &str, parameters: &[&str], condition: Condition) -> Declaration {
+        let name = Name { text: name.to_owned(), span: Span::default() };
+        let parameters = parameters.iter().map(|name| Data::variable(name, Span::default()));
+        Declaration { name, parameters: parameters.collect(), condition }
+    }
+}
+
+/// What an event type asks of an event.
+pub(super) enum Condition {
+    /// The event fits the pattern.
+    Pattern(Data),
+    Type(Use),
+    /// The value of the first fits the second.
+    Fits(Data, Data),
+    /// The key may be a parameter, if every use gives a constant for it.
+    Field {
+        object: Data,
+        key: Data,
+        value: Data,
+    },
+    Guard(Data),
+    AllOf(Vec<Condition>),
+    AnyOf(Vec<Condition>),
+    Not(Box<Condition>),
+}
+
+impl Condition {
+    /// Visits this condition and those inside it.
+    pub fn walk<'c>(&'c self, visit: &mut impl FnMut(&'c Condition)) {
+        visit(self);
+        match self {
+            Condition::AllOf(parts) | Condition::AnyOf(parts) => {
+                parts.iter().for_each(|part| part.walk(visit));
+            }
+            Condition::Not(inner) => inner.walk(visit),
+            _ => {}
+        }
+    }
+
+    /// The data that it holds itself.
+    pub fn data(&self) -> Vec<&Data> {
+        match self {
+            Condition::Pattern(data) | Condition::Guard(data) => vec![data],
+            Condition::Type(used) => used.arguments.iter().collect(),
+            Condition::Fits(subject, pattern) => vec![subject, pattern],
+            Condition::Field { object, key, value } => vec![object, key, value],
+            Condition::AllOf(_) | Condition::AnyOf(_) | Condition::Not(_) => vec![],
+        }
+    }
+}
+
+/// An event type or an equation, with its arguments.
+#[derive(Clone, Debug)]
+pub(super) struct Use {
+    pub name: Name,
+    pub arguments: Vec<Data>,
+    pub span: Span,
+}
+
+/// An equation.
+pub(super) struct Definition {
+    pub name: Name,
+    pub parameters: Vec<Name>,
+    pub body: Term,
+}
+
+/// A trace expression.
+pub(super) struct Term {
+    pub kind: TermKind,
+    pub span: Span,
+    /// `span` with the parentheses around it.
+    pub outer: Span,
+    height: usize,
+}
+
+pub(super) enum TermKind {
+    Empty,
+    All,
+    Event(Use),
+    Call(Use),
+    /// At least two operands.
+    Run(Operator, Vec<Term>),
+    Repeat(Box<Term>, Repetition),
+    Filter(Use, Box<Term>, Option<Box<Term>>),
+    If(Data, Box<Term>, Box<Term>),
+    Let(Vec<Name>, Box<Term>),
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Operator {
+    Concat,
+    Intersect,
+    Union,
+    Shuffle,
+}
+
+pub(super) enum Repetition {
+    Star,
+    Plus,
+    Optional,
+    Prefixes,
+    Times(Data),
+}
+
+impl Term {
+    pub fn new(kind: TermKind, span: Span) -> Result<Term, Problem> {
+        let mut term = Term { kind, span, outer: span, height: 0 };
+        term.height = height_above(term.operands().map(|operand| operand.height), span)?;
+        Ok(term)
+    }
+
+    /// `first` alone, or joined with `rest`.
+    pub fn run(operator: Operator, first: Term, mut rest: Vec<Term>) -> Result<Term, Problem> {
+        let Some(last) = rest.last() else { return Ok(first) };
+        let span = join(first.outer, last.outer);
+        rest.insert(0, first);
+        Term::new(TermKind::Run(operator, rest), span)
+    }
+
+    pub fn operands(&self) -> impl Iterator<Item = &Term> {
+        let (several, last): (&[Term], Option<&Term>) = match &self.kind {
+            TermKind::Empty | TermKind::All | TermKind::Event(_) | TermKind::Call(_) => (&[], None),
+            TermKind::Run(_, operands) => (operands, None),
+            TermKind::Repeat(inner, _) | TermKind::Let(_, inner) => (&[], Some(inner)),
+            TermKind::Filter(_, a, b) => (std::slice::from_ref(a), b.as_deref()),
+            TermKind::If(_, a, b) => (std::slice::from_ref(a), Some(b)),
+        };
+        several.iter().chain(last)
+    }
+
+    /// Visits this term and those inside it.
+    pub fn walk<'t>(&'t self, visit: &mut impl FnMut(&'t Term)) {
+        visit(self);
+        self.operands().for_each(|operand| operand.walk(visit));
+    }
+}
+
+/// A pattern or a data expression. Which of the forms are allowed depends on where it stands.
+#[derive(Clone, Debug)]
+pub(super) struct Data {
+    pub kind: DataKind,
+    pub span: Span,
+    height: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum DataKind {
+    /// Neither a list nor an object.
+    Const(Value),
+    Var(String),
+    Wildcard,
+    /// The first items, and a pattern for the list of the others if there may be any.
+    List(Vec<Data>, Option<Box<Data>>),
+    Object(Vec<(String, Data)>),
+    Choice(Vec<Data>),
+    Unary(UnaryOp, Box<Data>),
+    Binary(BinaryOp, Box<Data>, Box<Data>),
+}
+
+impl Data {
+    pub fn new(kind: DataKind, span: Span) -> Result<Data, Problem> {
+        let mut data = Data::leaf(kind, span);
+        data.height = height_above(data.parts().into_iter().map(|part| part.height), span)?;
+        Ok(data)
+    }
+
+    /// For a `kind` that has no parts.
+    pub fn leaf(kind: DataKind, span: Span) -> Data {
+        Data { kind, span, height: 0 }
+    }
+
+    pub fn variable(name: &str, span: Span) -> Data {
+        Data::leaf(DataKind::Var(name.to_owned()), span)
+    }
+
+    pub fn binary(op: BinaryOp, left: Data, right: Data) -> Result<Data, Problem> {
+        let span = join(left.span, right.span);
+        Data::new(DataKind::Binary(op, Box::new(left), Box::new(right)), span)
+    }
+
+    pub fn parts(&self) -> Vec<&Data> {
+        match &self.kind {
+            DataKind::Const(_) | DataKind::Var(_) | DataKind::Wildcard => vec![],
+            DataKind::List(items, rest) => items.iter().chain(rest.as_deref()).collect(),
+            DataKind::Object(fields) => fields.iter().map(|(_, item)| item).collect(),
+            DataKind::Choice(choices) => choices.iter().collect(),
+            DataKind::Unary(_, operand) => vec![operand],
+            DataKind::Binary(_, left, right) => vec![left, right],
+        }
+    }
+
+    /// Calls `visit` for each occurrence of a variable.
+    pub fn each_variable<'d>(&'d self, visit: &mut impl FnMut(&'d str, Span)) {
+        match &self.kind {
+            DataKind::Var(name) => visit(name, self.span),
+            _ => self.parts().into_iter().for_each(|part| part.each_variable(visit)),
+        }
+    }
+
+    /// The first part that only a pattern may hold: `_`, `|` or an open list.
+    pub fn pattern_part(&self) -> Option<Span> {
+        match &self.kind {
+            DataKind::Wildcard | DataKind::Choice(_) | DataKind::List(_, Some(_)) => {
+                Some(self.span)
+            }
+            // The parsers have checked an operator's operands.
+            DataKind::Unary(..) | DataKind::Binary(..) => None,
+            _ => self.parts().into_iter().find_map(Data::pattern_part),
+        }
+    }
+}
+
+fn height_above(parts: impl Iterator<Item = usize>, span: Span) -> Result<usize, Problem> {
+    match parts.max() {
+        Some(Limits::SPEC_DEPTH..) => Err(Problem::too_deep(span)),
+        highest => Ok(highest.map_or(0, |height| height + 1)),
+    }
+}
+
+/// Joins `items` by an associative operator into a tree of logarithmic height.
+pub(super) fn balanced<T, E>(
+    mut items: Vec<T>,
+    join: &impl Fn(T, T) -> Result<T, E>,
+) -> Result<Option<T>, E> {
+    if items.len() < 2 {
+        return Ok(items.pop());
+    }
+    let right = items.split_off(items.len().div_ceil(2));
+    balanced(items, join)?.zip(balanced(right, join)?).map(|(a, b)| join(a, b)).transpose()
+}
+
+/// The length and the value of the decimal number at the start of `text`, which starts with a digit.
+pub(super) fn number(text: &str) -> (usize, Value) {
+    let digits_from = |at: usize| text[at..].bytes().take_while(u8::is_ascii_digit).count();
+    let mut length = digits_from(0);
+    for marks in [&["."][..], &["e", "E", "e+", "E+", "e-", "E-"]] {
+        let present = marks.iter().filter(|mark| text[length..].starts_with(**mark));
+        let part = present.map(|mark| (mark.len(), digits_from(length + mark.len())));
+        length += part.filter(|part| part.1 > 0).map(|(mark, digits)| mark + digits).sum::<usize>();
+    }
+    let written = &text[..length];
+    let real = |_| written.parse().map_or(Value::Undefined, Value::float);
+    (length, written.parse().map_or_else(real, Value::integer))
+}
+
+pub(super) fn span(start: usize, end: usize) -> Span {
+    Span { start: start as u32, end: end as u32 }
+}
+
+/// From the start of `first` to the end of `last`.
+pub(super) fn join(first: Span, last: Span) -> Span {
+    Span { start: first.start, end: last.end }
+}
