@@ -17,6 +17,8 @@ has_node() {
   has node && has npm && printf 'v20.6\n%s\n' "$(node --version)" | sort -VC
 }
 
+has_python() { has python3 && python3 -c 'import ensurepip, venv' 2>/dev/null; }
+
 has_browser() { [[ -n ${CHROMIUM:-} ]] || has chromium || has chromium-browser; }
 
 target_folder() {
