@@ -1,7 +1,6 @@
 //! `tracewarden send`: one thread reads the trace while another streams it to a session.
 
 mod backlog;
-mod pace;
 mod upload;
 
 use std::thread;

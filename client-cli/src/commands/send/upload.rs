@@ -3,7 +3,6 @@
 //! Every event carries its producer's number. So after any failure it is safe to open a new stream
 //! and send again all that was not answered: the server applies nothing twice.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
@@ -14,12 +13,13 @@ use tracewarden_proto::Word;
 use tracewarden_proto::v1::{self, ErrorDetail, ErrorReason, Verdict};
 
 use super::backlog::{Backlog, Chunk};
-use super::pace::Pace;
 use crate::client::{Client, Outage, PAGE_SIZE, refusal};
 use crate::output::{self, Report};
 
 /// Enough requests ahead that the server judges one batch while it commits others.
 const REQUESTS_AHEAD: usize = 8;
+/// After a rate quota has refused a batch. A shorter wait would spend more on streams than events.
+const SHORTEST_WAIT: Duration = Duration::from_millis(20);
 
 type OnReply<'a> = Box<dyn FnMut(&v1::AppendEventsResponse) + 'a>;
 
@@ -36,9 +36,11 @@ pub struct Upload<'a> {
     trace: String,
     report: &'a mut Report,
     backlog: Backlog,
-    /// The sizes of the batches that await their replies.
-    awaited: VecDeque<usize>,
-    pace: Pace,
+    /// How many requests await their replies.
+    awaited: usize,
+    /// The most events in a batch. It shrinks to fit a rate quota, and grows back.
+    batch: usize,
+    slowed: bool,
     outage: Outage,
     /// Whether the server has ever replied. Until then a failure is taken for a wrong address.
     reached: bool,
@@ -56,8 +58,9 @@ impl<'a> Upload<'a> {
             trace,
             report,
             backlog: Backlog::default(),
-            awaited: VecDeque::new(),
-            pace: Pace::new(),
+            awaited: 0,
+            batch: usize::MAX,
+            slowed: false,
             outage: Outage::new(patience),
             reached: false,
             duplicates: 0,
@@ -75,14 +78,11 @@ impl<'a> Upload<'a> {
         while let Some(status) = self.stream(input).await? {
             let detail = ErrorDetail::of(&status).unwrap_or_default();
             if detail.reason() == ErrorReason::RateLimited {
-                if !self.pace.has_slowed() {
+                if !std::mem::replace(&mut self.slowed, true) {
                     output::warn(&format!("{}; slowing down", detail.message));
                 }
-                let size = self.awaited.iter().copied().find(|&size| size > 0).unwrap_or(1);
-                tokio::time::sleep(
-                    self.pace.refused(size, detail.retry_after().unwrap_or_default()),
-                )
-                .await;
+                tokio::time::sleep(detail.retry_after().unwrap_or_default().max(SHORTEST_WAIT))
+                    .await;
             } else if self.reached || detail.reason() != ErrorReason::Unspecified {
                 self.outage.wait(status).await?;
             } else {
@@ -95,7 +95,7 @@ impl<'a> Upload<'a> {
     /// Runs one stream to the end of the input, or to the status that breaks it.
     async fn stream(&mut self, input: &mut mpsc::Receiver<Chunk>) -> Result<Option<Status>> {
         self.backlog.rewind();
-        self.awaited.clear();
+        self.awaited = 0;
         let (requests, queued) = mpsc::unbounded_channel();
         // An empty batch finds a wrong session or token before a slow pipe's first event does.
         self.request(&requests, 0);
@@ -111,10 +111,10 @@ impl<'a> Upload<'a> {
             {
                 self.backlog.add(chunk);
             }
-            while self.backlog.has_unsent() && self.awaited.len() < REQUESTS_AHEAD {
-                self.request(&requests, self.pace.batch);
+            while self.backlog.has_unsent() && self.awaited < REQUESTS_AHEAD {
+                self.request(&requests, self.batch);
             }
-            if input_ended && self.awaited.is_empty() {
+            if input_ended && self.awaited == 0 {
                 return Ok(None);
             }
             tokio::select! {
@@ -138,7 +138,7 @@ impl<'a> Upload<'a> {
 
     fn request(&mut self, requests: &mpsc::UnboundedSender<v1::AppendEventsRequest>, most: usize) {
         let (first_number, events) = self.backlog.next_batch(most);
-        self.awaited.push_back(events.len());
+        self.awaited += 1;
         // If the stream has ended, its replies say why.
         let _ = requests.send(v1::AppendEventsRequest {
             session: self.target.session.clone(),
@@ -166,14 +166,17 @@ impl<'a> Upload<'a> {
             on_reply(&reply);
         }
         self.backlog.answer(reply.verdicts.len());
-        if !reply.verdicts.is_empty() {
-            self.pace.accepted();
-        }
+        self.batch = match (reply.verdicts.len(), &reply.error) {
+            (0, _) => self.batch,
+            // The server cuts a batch that its quota could never hold.
+            (taken, Some(_)) => taken.div_ceil(2),
+            (_, None) => self.batch.saturating_add(self.batch / 8 + 1),
+        };
         if !reply.verdicts.is_empty() || self.backlog.is_empty() {
             self.outage.end();
         }
         let Some(error) = reply.error else {
-            self.awaited.pop_front();
+            self.awaited = self.awaited.saturating_sub(1);
             return Ok(None);
         };
         let mut detail = error.detail.unwrap_or_default();
