@@ -37,7 +37,8 @@ impl SpecSource {
         if path.components().count() > 1 || (path.extension().is_some() && path.is_file()) {
             bail!("{argument} is not a spec file: its name must end in .rml or .pl");
         }
-        let Some((name, version)) = argument.rsplit_once('@') else {
+        let numbered = |(_, version): &(&str, &str)| version.bytes().all(|it| it.is_ascii_digit());
+        let Some((name, version)) = argument.rsplit_once('@').filter(numbered) else {
             return Ok(SpecSource::Named(argument.to_owned(), 0));
         };
         let version = version.parse().ok().filter(|&version| version > 0);
@@ -93,7 +94,7 @@ impl SpecSource {
                     Notation::Rml => v1::Notation::Rml,
                     Notation::Prolog => v1::Notation::Prolog,
                 };
-                let (name, text) = (server_name(&file.name), file.text);
+                let (name, text) = (file.name, file.text);
                 Ok(v1::Spec { name, text, notation: notation.into(), ..Default::default() })
             }
         }
@@ -137,10 +138,4 @@ pub fn semantics(asked: Option<v1::Semantics>, spec: &Spec) -> Semantics {
         Some(v1::Semantics::Exact) => Semantics::Exact,
         Some(v1::Semantics::Unspecified) | None => spec.notation().default_semantics(),
     }
-}
-
-/// A file's name, with what the server does not allow in a name replaced.
-fn server_name(stem: &str) -> String {
-    let name = stem.replace(|it: char| !it.is_alphanumeric() && !"._-".contains(it), "-");
-    name.trim_start_matches(['.', '_', '-']).to_owned()
 }

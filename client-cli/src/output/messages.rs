@@ -55,10 +55,7 @@ pub fn fail(error: &anyhow::Error) -> Outcome {
 pub fn show_diagnostics(spec: &SpecText, diagnostics: &[Diagnostic]) {
     let mut out = Out::to(io::stderr());
     let _ = diagnostics.iter().try_for_each(|diagnostic| {
-        out.lines(&format!(
-            "{}:{}:{}: {}",
-            spec.origin, diagnostic.line, diagnostic.column, diagnostic.message
-        ))?;
+        out.lines(&diagnostic.render(&spec.origin, &spec.text))?;
         out.end_line()
     });
 }
