@@ -28,6 +28,10 @@ pub fn with_help(message: impl Into<String>, help: impl Into<String>) -> anyhow:
 }
 
 pub fn note(message: &str) {
+    if cfg!(test) {
+        // The test runner captures only this.
+        return eprintln!("{message}");
+    }
     // With standard error gone, there is nobody left to tell.
     let _ = Out::to(io::stderr()).line(message);
 }

@@ -15,6 +15,11 @@ static SHOWN: OnceLock<ProgressBar> = OnceLock::new();
 pub struct Progress(Option<ProgressBar>);
 
 impl Progress {
+    /// No bar at all.
+    pub fn none() -> Progress {
+        Progress(None)
+    }
+
     /// Progress through `size` bytes, if the size is known.
     pub fn of_bytes(size: Option<u64>) -> Progress {
         let template = match size {
@@ -27,7 +32,7 @@ impl Progress {
     /// Progress through events on their way to a file.
     pub fn of_events() -> Progress {
         if io::stdout().is_terminal() {
-            return Progress(None);
+            return Progress::none();
         }
         Progress::new(None, "{spinner} {human_pos} events")
     }

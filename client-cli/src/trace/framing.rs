@@ -5,6 +5,9 @@ use tracewarden_engine::{Limits, StepError, validate_event};
 
 use super::extent::{Extent, Scanner};
 use super::window::Window;
+use crate::output::shorten;
+
+const QUOTED_BYTES: usize = 30;
 
 /// What lies at the start of the window.
 pub enum Frame {
@@ -111,7 +114,8 @@ impl Framing {
                 (line, cause + "; if the file is in a legacy code page, save it as UTF-8")
             }
             (StepError::Malformed { cause, offset }, _) => {
-                at(*offset, &format!("not a JSON object: {cause}"))
+                let (line, cause) = at(*offset, &format!("not a JSON object: {cause}"));
+                (line, cause + &found(text.get(*offset..).unwrap_or_default()))
             }
             _ => (window.line, error.to_string()),
         };
@@ -161,11 +165,17 @@ impl Framing {
                 match follower {
                     None if can_wait(window) => return Frame::Partial,
                     None | Some(b'\n' | b'{' | 0xef) => length,
+                    Some(_) if awaits_line_end(window, length) => return Frame::Partial,
                     Some(_) => length + first_line(&unread[length..]).len(),
                 }
             }
+            Extent::Broken(length) if awaits_line_end(window, length) => return Frame::Partial,
             // A line of JSON Lines that was cut short is to blame, not the lines after it.
-            Extent::Broken(_) if is_cut_short(unread) => first_line(unread).trim_ascii_end().len(),
+            Extent::Broken(length)
+                if length <= first_line(unread).len() || is_cut_short(unread) =>
+            {
+                first_line(unread).trim_ascii_end().len()
+            }
             Extent::Broken(length) => unread.len().min(length + 1),
         };
         self.scanner = Scanner::default();
@@ -173,11 +183,10 @@ impl Framing {
     }
 
     fn other_line(&mut self, window: &Window) -> Frame {
-        let line = first_line(window.unread());
-        if line.len() == window.unread().len() && can_wait(window) {
+        if awaits_line_end(window, 0) {
             return Frame::Partial;
         }
-        Frame::Candidate(line.len())
+        Frame::Candidate(first_line(window.unread()).len())
     }
 
     fn element(&mut self, window: &mut Window) -> Frame {
@@ -205,8 +214,21 @@ fn can_wait(window: &Window) -> bool {
     !window.ended && window.unread().len() <= Limits::EVENT_BYTES
 }
 
+/// Whether the line that holds the unread byte at `offset` has yet to arrive in full.
+fn awaits_line_end(window: &Window, offset: usize) -> bool {
+    can_wait(window) && memchr::memchr(b'\n', &window.unread()[offset..]).is_none()
+}
+
 fn first_line(text: &[u8]) -> &[u8] {
     &text[..memchr::memchr(b'\n', text).unwrap_or(text.len())]
+}
+
+/// Quotes the start of the offending text.
+fn found(text: &[u8]) -> String {
+    match String::from_utf8_lossy(first_line(text).trim_ascii()) {
+        quoted if quoted.is_empty() => String::new(),
+        quoted => format!(", found `{}`", shorten(&quoted, QUOTED_BYTES)),
+    }
 }
 
 /// Whether the next line starts afresh, where a pretty-printed object would indent it.

@@ -12,7 +12,7 @@ mod tests;
 mod window;
 
 use std::fs::File;
-use std::io;
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
@@ -23,6 +23,7 @@ use self::framing::{Fault, Frame, Framing};
 use self::window::Window;
 use crate::output::{self, Progress};
 
+const STDIN: &str = "standard input";
 /// How many skipped lines are named. The rest are only counted.
 const SKIPS_NAMED: u64 = 5;
 
@@ -48,7 +49,12 @@ impl TraceArgs {
                 let size = file.metadata().ok().filter(|it| it.is_file()).map(|it| it.len());
                 (name, Box::new(file), size)
             }
-            _ => ("standard input".to_owned(), Box::new(io::stdin()), None),
+            _ if io::stdin().is_terminal() => {
+                output::note("reading events from the terminal, one JSON object a line");
+                let trace = Trace::new(STDIN.to_owned(), Box::new(io::stdin()), self.skip_invalid);
+                return Ok((trace, Progress::none()));
+            }
+            _ => (STDIN.to_owned(), Box::new(io::stdin()), None),
         };
         let progress = Progress::of_bytes(size);
         Ok((Trace::new(name, Box::new(progress.counting(input)), self.skip_invalid), progress))

@@ -106,7 +106,10 @@ fn a_fault_is_reported_with_its_line_and_cause() {
     let lone_surrogate =
         [0x7b, 0x22, 0xd800, 0x22, 0x3a, 0x31, 0x7d].map(u16::to_le_bytes).concat();
     for (text, message) in [
-        (&b"{}\nhello\n"[..], "t, line 2: not a JSON object"),
+        (
+            &b"{}\nhello\n"[..],
+            "t, line 2: not a JSON object: expected `{` at column 1, found `hello`",
+        ),
         (b"{}\n[{}]\n", "t, line 2: not a JSON object"),
         (b"[1,2]\n", "t, line 1: not a JSON object"),
         (b"{}\n{} and more\n", "t, line 2: not a JSON object"),
