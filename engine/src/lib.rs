@@ -26,6 +26,8 @@ mod snapshot;
 mod spec;
 mod stack;
 mod step;
+#[cfg(test)]
+mod testing;
 mod text;
 mod value;
 

@@ -4,6 +4,8 @@
 
 mod awaited;
 mod suspects;
+#[cfg(test)]
+mod tests;
 
 use crate::core::Program;
 use crate::residual::{Closure, Term};

@@ -3,6 +3,8 @@
 mod data;
 mod sites;
 mod terms;
+#[cfg(test)]
+mod tests;
 
 use std::fmt::{self, Write};
 

@@ -86,13 +86,12 @@ impl Planner<'_> {
     ) -> Planned {
         let (_, operand) = spine.layer(position);
         // Of two equal operands side by side, either leaves the same residual.
-        let repeats =
-            position > 0 && position == choice.first_option.max(1) && choice.first_option > 0 && {
-                let (role, before) = spine.layer(position - 1);
-                role != Role::Intersect
-                    && matches!(before, Term::Leaf(_))
-                    && before.same_as(operand, self.accounts())
-            };
+        let repeats = position > 0 && {
+            let (role, before) = spine.layer(position - 1);
+            role != Role::Intersect
+                && matches!(before, Term::Leaf(_))
+                && before.same_as(operand, self.accounts())
+        };
         let others_follow =
             hits.first_from(position + 1).is_some() || self.term_may_step(spine.core());
         self.attempt(choice, position, others_follow, |this| match repeats {

@@ -9,6 +9,8 @@ mod closing;
 mod layers;
 mod plan;
 mod residuals;
+#[cfg(test)]
+mod tests;
 mod unfold;
 
 pub(crate) use residuals::Residuals;

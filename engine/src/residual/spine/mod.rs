@@ -1,0 +1,192 @@
+//! Nested shuffles and intersections, laid flat.
+//!
+//! `A | (B /\ (C | core))` is the layers `A`, `B` and `C`, from the outside in, around a core.
+//! Recursion in the core adds layers at the inner end, so a layer's place in the list is its rank
+//! under `ordered`. A finished layer leaves a gap, and gaps are closed in batches.
+
+mod filing;
+mod settling;
+
+use super::{Accounts, Tally, Term};
+use crate::Semantics;
+use crate::stack::Deep;
+use filing::{Entries, Indices};
+
+pub(crate) type Position = u32;
+
+/// How a layer's operand is joined to all that is inside it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Intersect,
+    /// `operand | inside`
+    Before,
+    /// `inside | operand`
+    After,
+}
+
+/// With no more layers than this, visiting them all is as quick as an index.
+const MOST_UNINDEXED: usize = 4;
+
+#[derive(Clone, Default)]
+pub(crate) struct Spine {
+    layers: Vec<Layer>,
+    core: Term,
+    /// The layers that are not gaps.
+    live: u32,
+    /// Those of them that are joined by an intersection.
+    intersected: u32,
+    /// No layer before this one is live.
+    first: Position,
+    /// The outermost intersection operand that has become empty since the last `settle`.
+    emptied: Option<Position>,
+    indices: Option<Box<Indices>>,
+    pub(super) tally: Tally,
+}
+
+#[derive(Clone)]
+struct Layer {
+    /// `None` for a gap.
+    role: Option<Role>,
+    operand: Term,
+}
+
+impl Spine {
+    /// A spine with no layers yet.
+    pub fn around(core: Term, accounts: Accounts) -> Spine {
+        Spine { tally: Tally::BRANCH + core.tally(accounts), core, ..Spine::default() }
+    }
+
+    pub fn into_term(mut self, accounts: Accounts) -> Term {
+        self.settle(accounts).unwrap_or_else(|| Term::Spine(Deep::new(self)))
+    }
+
+    pub fn into_parts(self) -> (impl Iterator<Item = (Role, Term)>, Term) {
+        (self.layers.into_iter().filter_map(|layer| Some((layer.role?, layer.operand))), self.core)
+    }
+
+    #[inline]
+    pub fn core(&self) -> &Term {
+        &self.core
+    }
+
+    /// The position after the innermost layer.
+    #[inline]
+    pub fn end(&self) -> Position {
+        self.layers.len() as Position
+    }
+
+    #[inline]
+    pub fn layer(&self, position: Position) -> (Role, &Term) {
+        let layer = &self.layers[position as usize];
+        (layer.role.unwrap_or(Role::Before), &layer.operand)
+    }
+
+    pub fn layer_count(&self) -> usize {
+        self.live as usize
+    }
+
+    /// The layers that are joined by a shuffle.
+    pub fn shuffled_count(&self) -> usize {
+        (self.live - self.intersected) as usize
+    }
+
+    /// Those of the layers, from the outside in.
+    pub fn positions(&self) -> impl Iterator<Item = Position> {
+        (self.first..self.end()).filter(|position| self.layers[*position as usize].role.is_some())
+    }
+
+    /// From the outside in.
+    pub fn layers(&self) -> impl DoubleEndedIterator<Item = (Role, &Term)> {
+        let layers = self.layers[self.first as usize..].iter();
+        layers.filter_map(|layer| Some((layer.role?, &layer.operand)))
+    }
+
+    /// The layers' operands, then the core.
+    pub fn operands(&self) -> impl Iterator<Item = &Term> {
+        self.layers().map(|(_, operand)| operand).chain([&self.core])
+    }
+
+    /// Adds a layer just outside the core.
+    #[inline]
+    pub fn push(&mut self, role: Role, operand: Term, accounts: Accounts) {
+        if is_neutral(role, &operand) {
+            return;
+        }
+        // Under `exact` no operand of a shuffle comes first.
+        let exact = accounts.semantics == Semantics::Exact;
+        let role = if exact && role == Role::After { Role::Before } else { role };
+        let position = self.end();
+        if operand.is_empty() {
+            self.emptied.get_or_insert(position);
+        }
+        self.tally += operand.tally(accounts);
+        self.live += 1;
+        self.intersected += u32::from(role == Role::Intersect);
+        match &mut self.indices {
+            Some(indices) => {
+                indices.update(position, role, &Entries::default(), Some(&operand), accounts.code)
+            }
+            None if self.layers.len() < MOST_UNINDEXED => {}
+            None => {
+                self.layers.push(Layer { role: Some(role), operand });
+                return self.build_indices(accounts.code);
+            }
+        }
+        self.layers.push(Layer { role: Some(role), operand });
+    }
+
+    /// Records that event `seq` moved a leaf back to where it was.
+    #[inline]
+    pub fn touch(&mut self, position: Position, seq: u64) {
+        if let Term::Leaf(closure) = &mut self.layers[position as usize].operand {
+            closure.moved = seq;
+        }
+    }
+
+    /// Changes a layer's operand in place. Positions hold until `settle`.
+    #[inline]
+    pub fn change_layer(
+        &mut self,
+        position: Position,
+        accounts: Accounts,
+        change: impl FnOnce(&mut Term),
+    ) {
+        let layer = &mut self.layers[position as usize];
+        let Some(role) = layer.role else { return };
+        let mut old = Entries::default();
+        if let Some(indices) = &self.indices {
+            indices.entries(role, &layer.operand, accounts.code, &mut old);
+        }
+        self.tally -= layer.operand.tally(accounts);
+        change(&mut layer.operand);
+        if is_neutral(role, &layer.operand) {
+            layer.role = None;
+            self.live -= 1;
+            self.intersected -= u32::from(role == Role::Intersect);
+        } else if layer.operand.is_empty() {
+            self.emptied.get_or_insert(position);
+        }
+        self.tally += layer.operand.tally(accounts);
+        if let Some(indices) = &mut self.indices {
+            indices.update(position, role, &old, layer.role.map(|_| &layer.operand), accounts.code);
+        }
+    }
+
+    #[inline]
+    pub fn change_core<T>(&mut self, accounts: Accounts, change: impl FnOnce(&mut Term) -> T) -> T {
+        self.tally -= self.core.tally(accounts);
+        let result = change(&mut self.core);
+        self.tally += self.core.tally(accounts);
+        result
+    }
+}
+
+/// Whether joining `operand` in this role changes nothing.
+#[inline]
+fn is_neutral(role: Role, operand: &Term) -> bool {
+    match operand {
+        Term::All => role == Role::Intersect,
+        Term::Empty => role != Role::Intersect,
+        _ => false,
+    }
+}
