@@ -3,9 +3,20 @@
 mod access;
 mod clock;
 mod compiler;
-pub mod error;
+mod console;
+mod error;
+mod flags;
+mod gateway;
+mod launch;
 mod metrics;
 mod names;
-pub mod service;
+mod router;
+mod service;
 mod sessions;
+mod signals;
+mod spec_file;
 mod store;
+mod telemetry;
+mod transport;
+
+pub use launch::main;

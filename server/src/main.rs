@@ -1,3 +1,5 @@
-//! The Tracewarden server.
+//! The `tracewarden-server` binary.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    tracewarden_server::main()
+}

@@ -1,0 +1,142 @@
+//! Reads an HTTP request's path, query and body into a request message of the API.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::{Body, HttpBody};
+use axum::extract::{FromRequestParts, RawPathParams, Request};
+use axum::http::request::Parts;
+use bytes::Bytes;
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use prost_types::FieldDescriptorProto;
+use prost_types::field_descriptor_proto::Type;
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
+use tokio::time::timeout;
+use tracewarden_proto::MESSAGE_BYTES;
+use tracewarden_proto::v1::ErrorReason;
+
+use crate::router::Shared;
+use crate::service::Caller;
+use crate::transport::{Failure, decline, discard, schema};
+
+const BODY_TIME: Duration = Duration::from_secs(120);
+
+/// The message whose fields are plain parameters of the requests that hold it.
+pub(super) const FILTER: &str = "ViolationFilter";
+
+pub(super) struct Call {
+    pub shared: Arc<Shared>,
+    pub head: Parts,
+    body: Option<sync_wrapper::SyncWrapper<Body>>,
+}
+
+impl Call {
+    pub fn new(shared: Arc<Shared>, request: Request) -> Call {
+        let (head, body) = request.into_parts();
+        Call { shared, head, body: Some(sync_wrapper::SyncWrapper::new(body)) }
+    }
+
+    pub fn caller(&self) -> Result<&Caller, Failure> {
+        let caller = self.head.extensions.get();
+        caller.ok_or_else(|| Failure::new(ErrorReason::Unauthenticated, "this call needs a token"))
+    }
+
+    /// The query's parameters and then the path's, decoded.
+    pub async fn parameters(&mut self) -> Result<Vec<(String, String)>, Failure> {
+        let path = RawPathParams::from_request_parts(&mut self.head, &()).await;
+        let path = path.map_err(|rejection| Failure::invalid(rejection.body_text()))?;
+        let query = form_urlencoded::parse(self.head.uri.query().unwrap_or_default().as_bytes());
+        let mut all: Vec<(String, String)> = Vec::new();
+        for (name, value) in query.chain(path.iter().map(|(at, is)| (at.into(), is.into()))) {
+            if all.iter().any(|(earlier, _)| *earlier == name) {
+                return Err(Failure::invalid(format!("the parameter `{name}` is given twice")));
+            }
+            all.push((name.into_owned(), value.into_owned()));
+        }
+        Ok(all)
+    }
+
+    /// The whole body, without a byte-order mark.
+    pub async fn body(&mut self) -> Result<Bytes, Failure> {
+        let mut body = self.body.take().map(|body| body.into_inner()).unwrap_or_default();
+        if body.size_hint().lower() > MESSAGE_BYTES as u64 {
+            decline(&self.head, body);
+        } else {
+            match timeout(BODY_TIME, Limited::new(&mut body, MESSAGE_BYTES).collect()).await {
+                Ok(Ok(chunks)) => {
+                    let text = chunks.to_bytes();
+                    return Ok(text.slice_ref(text.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&text)));
+                }
+                Ok(Err(error)) if error.is::<LengthLimitError>() => discard(body),
+                Ok(Err(error)) => return Err(Failure::invalid(format!("the body broke: {error}"))),
+                Err(_) => return Err(Failure::invalid("the body took too long to arrive")),
+            }
+        }
+        let message = format!("the body is larger than the limit of {MESSAGE_BYTES} bytes");
+        Err(Failure::new(ErrorReason::LimitExceeded, message))
+    }
+
+    /// The request message called `name`, from the body's fields and the parameters.
+    pub async fn message<M: DeserializeOwned>(&mut self, name: &str) -> Result<M, Failure> {
+        let body = self.body().await?;
+        let mut fields = match body.trim_ascii() {
+            [] => Map::new(),
+            text => serde_json::from_slice(text).map_err(|error| {
+                Failure::invalid(format!("the body is not a JSON object: {error}"))
+            })?,
+        };
+        for (parameter, text) in self.parameters().await? {
+            set_parameter(&mut fields, name, parameter, text)?;
+        }
+        serde_path_to_error::deserialize(Value::Object(fields))
+            .map_err(|error| Failure::invalid(error.to_string()))
+    }
+}
+
+/// Gives a parameter the type of its field, and puts it where the message has that field.
+fn set_parameter(
+    fields: &mut Map<String, Value>,
+    message: &str,
+    name: String,
+    text: String,
+) -> Result<(), Failure> {
+    let declared = schema::fields(message);
+    let named = |field: &&FieldDescriptorProto| field.name() == name;
+    if let Some(field) = declared.iter().find(named) {
+        let value = match field.r#type() {
+            Type::Bool => flag(&name, &text)?.into(),
+            Type::Uint32 | Type::Uint64 => number(&name, &text)?.into(),
+            _ => text.into(),
+        };
+        return match fields.insert(name.clone(), value) {
+            Some(other) if other != fields[&name] => {
+                Err(Failure::invalid(format!("the body and the URL disagree on `{name}`")))
+            }
+            _ => Ok(()),
+        };
+    }
+    if let Some(filter) = declared.iter().find(|field| field.type_name().ends_with(FILTER))
+        && let Value::Object(inner) = fields.entry(filter.name()).or_insert(Map::new().into())
+    {
+        return set_parameter(inner, FILTER, name, text);
+    }
+    Err(unknown_parameter(&name))
+}
+
+pub(super) fn unknown_parameter(name: &str) -> Failure {
+    Failure::invalid(format!("this route has no parameter `{name}`; /openapi.json lists them"))
+}
+
+pub(super) fn flag(name: &str, text: &str) -> Result<bool, Failure> {
+    match text {
+        "" | "true" | "1" => Ok(true),
+        "false" | "0" => Ok(false),
+        _ => Err(Failure::invalid(format!("`{name}` must be true or false, not {text:?}"))),
+    }
+}
+
+pub(super) fn number(name: &str, text: &str) -> Result<u64, Failure> {
+    let refuse = |_| Failure::invalid(format!("`{name}` must be a whole number, not {text:?}"));
+    text.parse().map_err(refuse)
+}

@@ -1,0 +1,288 @@
+//! Events over a WebSocket, one a frame.
+//!
+//! Reading, judging and replying run side by side. The paper's client never reads its replies and
+//! may vanish at any time, so a reply that cannot be written stops nothing, and every frame that
+//! was read is judged.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use axum::extract::FromRequestParts;
+use axum::extract::ws::{CloseFrame, Message, WebSocket, WebSocketUpgrade, close_code};
+use axum::response::{IntoResponse, Redirect, Response};
+use bytes::Bytes;
+use futures_util::stream::{SplitSink, SplitStream};
+use futures_util::{SinkExt, StreamExt};
+use serde::Serialize;
+use tokio::time::{sleep, timeout};
+use tokio_util::task::AbortOnDropHandle;
+use tracewarden_engine::validate_event;
+use tracewarden_proto::MESSAGE_BYTES;
+use tracewarden_proto::v1::{AppendEventsRequest, ErrorReason, Verdict};
+use tracing::{Instrument, Span};
+
+use super::Call;
+use super::backlog::{Receiver, Sender, backlog};
+use super::events::{Judged, addressed, append};
+use super::reply::to_json;
+use crate::error::Error;
+use crate::telemetry::batch_span;
+use crate::transport::{Drain, Failure, is_websocket};
+
+/// Frames are read well ahead of their commit: what a client has not yet handed over is lost
+/// when it exits with unread replies.
+const FRAME_BACKLOG: usize = 16 << 20;
+const REPLY_BACKLOG: usize = 4 << 20;
+const BATCH_FRAMES: usize = 4096;
+/// How long a client gets to make room for a reply, or to answer a close frame.
+const PATIENCE: Duration = Duration::from_secs(2);
+/// How long a stopping server still takes frames, so that those on their way count.
+const LAST_CALL: Duration = Duration::from_millis(200);
+
+/// An event, or why no more can be read.
+type Frame = Result<Bytes, Failure>;
+
+/// `GET /` is a WebSocket for programs, and the way to the console for browsers.
+pub(super) async fn open_default(call: Call) -> Result<Response, Failure> {
+    if is_websocket(&call.head) {
+        return open(call).await;
+    }
+    Ok(Redirect::temporary("console/").into_response())
+}
+
+pub(super) async fn open(mut call: Call) -> Result<Response, Failure> {
+    let address = AppendEventsRequest { skip_invalid: true, ..addressed(&mut call).await? };
+    // An empty batch meets the same checks as a full one, while a refusal can still be HTTP.
+    append(&call, address.clone()).await?;
+    let upgrade = WebSocketUpgrade::from_request_parts(&mut call.head, &()).await;
+    let upgrade = upgrade.map_err(|rejection| {
+        Failure::invalid(format!("POST events here, or open a WebSocket: {rejection}"))
+    })?;
+    let (held, span) = (call.shared.drain.hold(), Span::current());
+    let upgrade = upgrade.max_message_size(MESSAGE_BYTES).max_frame_size(MESSAGE_BYTES);
+    Ok(upgrade.read_buffer_size(16 << 10).on_upgrade(async move |socket| {
+        converse(socket, Judge { call, address, span }).await;
+        drop(held);
+    }))
+}
+
+async fn converse(socket: WebSocket, judge: Judge) {
+    let (sink, source) = socket.split();
+    let (frames_in, frames_out) = backlog(FRAME_BACKLOG);
+    let (replies_in, replies_out) = backlog(REPLY_BACKLOG);
+    let drain = judge.call.shared.drain.clone();
+    let reading = read(source, frames_in, drain.clone());
+    let writing = write(sink, replies_out, drain);
+    let mut transfer = tokio::spawn(async { tokio::join!(reading, writing) });
+    judge.run(frames_out, Replies { queue: replies_in, dropped: 0 }).await;
+    if timeout(PATIENCE, &mut transfer).await.is_err() {
+        transfer.abort();
+    }
+}
+
+async fn read(mut source: SplitStream<WebSocket>, frames: Sender<Frame>, drain: Drain) {
+    let reading = async {
+        while let Some(message) = source.next().await {
+            match message {
+                Ok(Message::Close(_)) => break,
+                Ok(Message::Ping(_) | Message::Pong(_)) => {}
+                // Frames that nobody judges any more are read all the same: closing with unread
+                // data would reset the connection, and lose the reply that says why.
+                Ok(data) => {
+                    let event = data.into_data();
+                    frames.send(Ok(event.clone()), event.len()).await;
+                }
+                Err(error) => {
+                    if let Some(failure) = fault_in(error) {
+                        frames.send(Err(failure), 0).await;
+                    }
+                    break;
+                }
+            }
+        }
+    };
+    let stopping = async {
+        drain.started().await;
+        sleep(LAST_CALL).await;
+        frames.send(Err(Error::stopping().into()), 0).await;
+        std::future::pending().await
+    };
+    tokio::select! {
+        () = reading => {}
+        () = stopping => {}
+    }
+}
+
+/// What was wrong with the client's frames, unless it has merely gone.
+fn fault_in(error: axum::Error) -> Option<Failure> {
+    use tungstenite::error::{Error, ProtocolError};
+    match *error.into_inner().downcast().ok()? {
+        Error::Io(_) | Error::Protocol(ProtocolError::ResetWithoutClosingHandshake) => None,
+        Error::Capacity(_) => {
+            let message = format!("a frame is larger than the limit of {MESSAGE_BYTES} bytes");
+            Some(Failure::new(ErrorReason::LimitExceeded, message))
+        }
+        other => Some(Failure::invalid(format!("cannot read a frame: {other}"))),
+    }
+}
+
+async fn write(
+    mut sink: SplitSink<WebSocket, Message>,
+    mut replies: Receiver<String>,
+    drain: Drain,
+) {
+    while let Some(mut reply) = replies.next().await {
+        // A failed write means that the client has left or closed. Waiting for the last verdict
+        // all the same makes our close frame say that everything is committed.
+        while sink.feed(Message::text(reply)).await.is_ok() {
+            let Some(next) = replies.waiting() else {
+                sink.flush().await.ok();
+                break;
+            };
+            reply = next;
+        }
+    }
+    let code = if drain.check().is_ok() { close_code::POLICY } else { close_code::AWAY };
+    // If the client closed first, this only sends the echo of its own close frame.
+    sink.send(Message::Close(Some(CloseFrame { code, reason: "".into() }))).await.ok();
+    sink.close().await.ok();
+}
+
+struct Replies {
+    queue: Sender<String>,
+    /// How many replies were dropped since the last that was queued.
+    dropped: u64,
+}
+
+impl Replies {
+    async fn send(&mut self, reply: &impl Serialize) {
+        #[derive(Serialize)]
+        struct Counted<T> {
+            #[serde(flatten)]
+            reply: T,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            dropped_replies: Option<u64>,
+        }
+        if self.dropped > 0 && !self.queue.is_half_empty() {
+            self.dropped += 1;
+            return;
+        }
+        let text =
+            to_json(&Counted { reply, dropped_replies: Some(self.dropped).filter(|n| *n > 0) });
+        let bytes = text.len();
+        match timeout(PATIENCE, self.queue.send(text, bytes)).await {
+            Ok(_) => self.dropped = 0,
+            Err(_) => self.dropped += 1,
+        }
+    }
+}
+
+struct Judge {
+    call: Call,
+    /// The next request, but for its events.
+    address: AppendEventsRequest,
+    span: Span,
+}
+
+impl Judge {
+    async fn run(mut self, mut frames: Receiver<Frame>, mut replies: Replies) {
+        let Ok(caller) = self.call.caller().cloned() else { return };
+        let service = self.call.shared.service.clone();
+        // A task of its own, so that the check goes on during commits.
+        let revoked = tokio::spawn(async move { service.revoked(&caller).await });
+        let mut revoked = AbortOnDropHandle::new(revoked);
+        let mut unjudged = VecDeque::new();
+        let failure = loop {
+            tokio::select! {
+                biased;
+                cause = &mut revoked => break cause.unwrap_or_else(Error::from).into(),
+                frame = frames.next(), if unjudged.is_empty() => match frame {
+                    Some(frame) => unjudged.push_back(frame),
+                    None => return,
+                },
+                () = std::future::ready(()), if !unjudged.is_empty() => {}
+            }
+            let events = match gather(&mut unjudged, &mut frames) {
+                Ok(events) => events,
+                Err(failure) => break failure,
+            };
+            if let Err(failure) = self.judge(events, &mut unjudged, &mut replies).await {
+                break failure;
+            }
+        };
+        replies.send(&failure).await;
+    }
+
+    /// Commits `events`, the first of `unjudged`, and takes off those that it answers.
+    async fn judge(
+        &mut self,
+        events: Vec<Bytes>,
+        unjudged: &mut VecDeque<Frame>,
+        replies: &mut Replies,
+    ) -> Result<(), Failure> {
+        let request = AppendEventsRequest { events, ..self.address.clone() };
+        let span = batch_span(&self.span, &request);
+        let response = match append(&self.call, request).instrument(span).await {
+            Ok(response) => response,
+            Err(failure) => return wait_out(failure).await,
+        };
+        for (judged, event) in
+            Judged::each(&response).zip(unjudged.drain(..response.verdicts.len()))
+        {
+            let fault = event.ok().filter(|_| judged.is == Verdict::Skipped);
+            match fault.and_then(|event| validate_event(&event).err()) {
+                Some(why) => {
+                    replies.send(&Failure::new(ErrorReason::InvalidEvent, why.to_string())).await;
+                }
+                None => replies.send(&judged.flagged()).await,
+            }
+        }
+        let numbered = !self.address.producer.is_empty();
+        if numbered {
+            self.address.first_number += response.verdicts.len() as u64;
+        }
+        match Failure::of_batch(&response) {
+            // Passing over a numbered event would leave a gap.
+            Some(failure) if numbered || failure.detail.reason() == ErrorReason::RateLimited => {
+                wait_out(failure).await
+            }
+            Some(failure) => {
+                unjudged.pop_front();
+                replies.send(&failure).await;
+                Ok(())
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// The next batch: the unjudged events, topped up with the frames that wait.
+fn gather(
+    unjudged: &mut VecDeque<Frame>,
+    frames: &mut Receiver<Frame>,
+) -> Result<Vec<Bytes>, Failure> {
+    let (mut events, mut bytes) = (Vec::new(), 0);
+    while events.len() < BATCH_FRAMES {
+        if unjudged.len() == events.len() {
+            unjudged.extend(frames.waiting());
+        }
+        match unjudged.get(events.len()) {
+            Some(Ok(event)) if events.is_empty() || bytes + event.len() <= MESSAGE_BYTES => {
+                bytes += event.len();
+                events.push(event.clone());
+            }
+            Some(Err(failure)) if events.is_empty() => return Err(failure.clone()),
+            _ => break,
+        }
+    }
+    Ok(events)
+}
+
+/// Sleeps through a rate limit. Any other failure ends the conversation.
+async fn wait_out(failure: Failure) -> Result<(), Failure> {
+    if failure.detail.reason() != ErrorReason::RateLimited {
+        return Err(failure);
+    }
+    sleep(failure.detail.retry_after().unwrap_or(PATIENCE)).await;
+    Ok(())
+}

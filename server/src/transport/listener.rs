@@ -1,0 +1,127 @@
+//! Accepts connections, and speaks HTTP/1.1 or HTTP/2 on each, with or without TLS.
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::pin::pin;
+use std::time::Duration;
+
+use axum::{BoxError, Router};
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::server::conn::auto::Builder;
+use hyper_util::service::TowerToHyperService;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::time::{sleep, timeout};
+use tokio_rustls::TlsAcceptor;
+
+use super::Drain;
+
+/// How long a new connection may stay silent, or take over its TLS handshake.
+const GREETING: Duration = Duration::from_secs(60);
+/// Longer than clients and load balancers keep an idle connection, so that they close it first
+/// and no request is sent into a closing one.
+const IDLE_HTTP1: Duration = Duration::from_secs(620);
+
+pub(crate) struct Listener {
+    socket: TcpListener,
+    tls: Option<TlsAcceptor>,
+}
+
+impl Listener {
+    pub fn bind(address: SocketAddr, tls: Option<TlsAcceptor>) -> Result<Listener, String> {
+        if let Err(error) = rlimit::increase_nofile_limit(1 << 20) {
+            tracing::warn!(%error, "cannot raise the limit on open files");
+        }
+        let socket = listen(address).map_err(|error| {
+            format!("cannot listen on {address}: {error}; choose another address with --listen")
+        })?;
+        Ok(Listener { socket, tls })
+    }
+
+    /// Where a client on this machine finds the server.
+    pub fn url(&self) -> io::Result<String> {
+        let mut address = self.socket.local_addr()?;
+        match address {
+            _ if !address.ip().is_unspecified() => {}
+            SocketAddr::V4(_) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
+            SocketAddr::V6(_) => address.set_ip(std::net::Ipv6Addr::LOCALHOST.into()),
+        }
+        Ok(format!("{}://{address}", if self.tls.is_some() { "https" } else { "http" }))
+    }
+
+    /// Serves connections until the future is dropped. Those that are open then end by `drain`.
+    pub async fn accept(self, routes: Router, drain: &Drain) {
+        loop {
+            match self.socket.accept().await {
+                Ok((stream, peer)) => {
+                    let (held, tls) = (drain.hold(), self.tls.clone());
+                    let connection = greet(stream, tls, routes.clone(), drain.clone());
+                    tokio::spawn(async move {
+                        if let Err(error) = connection.await {
+                            tracing::debug!(%peer, %error, "a connection failed");
+                        }
+                        drop(held);
+                    });
+                }
+                Err(error) => {
+                    tracing::warn!(%error, "cannot accept a connection");
+                    sleep(Duration::from_millis(100)).await;
+                }
+            }
+        }
+    }
+}
+
+fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.set_keepalive(true)?;
+    socket.bind(address)?;
+    socket.listen(4096)
+}
+
+async fn greet(
+    stream: TcpStream,
+    tls: Option<TlsAcceptor>,
+    routes: Router,
+    drain: Drain,
+) -> Result<(), BoxError> {
+    stream.set_nodelay(true)?;
+    tokio::select! {
+        biased;
+        spoken = timeout(GREETING, stream.readable()) => spoken??,
+        () = drain.started() => return Ok(()),
+    }
+    match tls {
+        Some(tls) => converse(timeout(GREETING, tls.accept(stream)).await??, routes, drain).await,
+        None => converse(stream, routes, drain).await,
+    }
+}
+
+async fn converse(
+    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    routes: Router,
+    drain: Drain,
+) -> Result<(), BoxError> {
+    let mut http = Builder::new(TokioExecutor::new());
+    // A client that posts an event and hangs up still has it judged.
+    http.http1().half_close(true).timer(TokioTimer::new()).header_read_timeout(IDLE_HTTP1);
+    // A stream's window holds the largest message, so the next batch arrives during a commit.
+    // The connection's window bounds what one client can make the server buffer.
+    http.http2()
+        .initial_stream_window_size(4 << 20)
+        .initial_connection_window_size(32 << 20)
+        .max_frame_size(1 << 20)
+        .max_concurrent_streams(4096)
+        .timer(TokioTimer::new())
+        .keep_alive_interval(Duration::from_secs(60))
+        .keep_alive_timeout(Duration::from_secs(60));
+    let service = TowerToHyperService::new(routes);
+    let mut connection = pin!(http.serve_connection_with_upgrades(TokioIo::new(stream), service));
+    tokio::select! {
+        biased;
+        ended = connection.as_mut() => return ended,
+        () = drain.started() => connection.as_mut().graceful_shutdown(),
+    }
+    connection.await
+}
