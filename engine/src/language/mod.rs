@@ -11,6 +11,7 @@ mod names;
 mod prolog;
 mod report;
 mod rml;
+mod size;
 mod spelling;
 mod syntax;
 #[cfg(test)]

@@ -78,7 +78,7 @@ impl<'m> Names<'m> {
             let arities = self.type_ids.entry(&declaration.name.text).or_default();
             let id = *arities.entry(declaration.parameters.len()).or_insert(self.types.len());
             match self.types.get_mut(id) {
-                Some(_) if is_predefined => {}
+                Some(_) if is_predefined && self.module.notation == Notation::Prolog => {}
                 Some(known) => known.declarations.push(declaration),
                 None => self.types.push(Type {
                     declarations: vec![declaration],
@@ -222,7 +222,8 @@ impl<'m> Names<'m> {
     fn require_definition(&self, call: &Use, report: &mut Report) -> Option<usize> {
         let name = &*call.name.text;
         let found = self.definition_ids.get(name).copied();
-        if self.definition(call).is_none() && !self.module.unreadable.contains(name) {
+        let is_known = self.definition(call).is_some() || self.module.unreadable.contains(name);
+        if !is_known && !report.is_full() {
             report.error(match found.map(|id| &self.module.definitions[id].parameters) {
                 None => self.unknown(&call.name, "equation", "{} = …;", "{} = …"),
                 Some(parameters) => {

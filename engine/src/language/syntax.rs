@@ -13,7 +13,7 @@ use crate::{Limits, Notation};
 pub(super) struct Module {
     pub notation: Notation,
     pub declarations: Vec<Declaration>,
-    /// Event types that apply unless the spec declares the same name and arity.
+    /// Declaring one of these adds an alternative in RML, and replaces it in the paper's notation.
     pub predefined: Vec<Declaration>,
     pub definitions: Vec<Definition>,
     /// The equation to start from. `None` after an error that says why.

@@ -6,10 +6,13 @@ use std::rc::Rc;
 
 use crate::core::{Alternative, Atom, Expr, Goal, NodeId, NodeKind, Program, Segment, Test, Var};
 use crate::language::report::{Problem, Report};
+use crate::language::size::{alternatives_size, expr_size};
 use crate::value::Value;
 
 /// After this much the remaining choices go unexamined.
-const MOST_WORK: usize = 1_000_000;
+const MOST_WORK: usize = 5_000_000;
+/// A larger argument is not compared with others.
+const LARGEST_COMPARED: usize = 16;
 
 pub(super) fn check(program: &Program, may_end: &[bool], report: &mut Report) {
     let mut lint = Lint { program, may_end, work_left: MOST_WORK, fresh: 0 };
@@ -48,6 +51,8 @@ type Inner = Rc<BTreeMap<Var, Argument>>;
 /// An event type that can begin a side.
 struct Opening<'p> {
     alternatives: &'p [Alternative],
+    /// Of the alternatives and the arguments together.
+    size: usize,
     arguments: Vec<Argument>,
 }
 
@@ -102,7 +107,9 @@ impl<'p> Lint<'p> {
             self.spend(1)?;
             match &self.program.nodes[node.0 as usize].kind {
                 Empty | Times(_, Expr::Const(Value::Int(0))) => {}
-                All => openings.certain.push(Opening { alternatives: ANY, arguments: vec![] }),
+                All => {
+                    openings.certain.push(Opening { alternatives: ANY, size: 1, arguments: vec![] })
+                }
                 Atom(atom) => openings.certain.push(self.opening(atom, &inner)?),
                 Concat(a, _) if !self.may_end[a.0 as usize] => pending.push((*a, inner)),
                 Concat(a, b) | Union(a, b) | Shuffle(a, b) => {
@@ -134,21 +141,21 @@ impl<'p> Lint<'p> {
 
     fn opening(&mut self, atom: &Atom, inner: &Inner) -> Option<Opening<'p>> {
         let alternatives = &self.program.matchers[atom.matcher.0 as usize].alternatives;
-        Some(Opening { alternatives, arguments: self.resolve(&atom.arguments, inner)? })
+        let size =
+            alternatives_size(alternatives) + atom.arguments.iter().map(expr_size).sum::<usize>();
+        self.spend(size)?;
+        Some(Opening { alternatives, size, arguments: self.resolve(&atom.arguments, inner)? })
     }
 
     fn resolve(&mut self, arguments: &[Expr], inner: &Inner) -> Option<Vec<Argument>> {
         let resolve = |argument: &Expr| {
-            let (mut size, mut is_outer) = (1, true);
-            argument.each_variable(&mut |var| {
-                size += 1;
-                is_outer &= !inner.contains_key(&var);
-            });
+            let (size, mut is_outer) = (expr_size(argument), true);
+            argument.each_variable(&mut |var| is_outer &= !inner.contains_key(&var));
             self.spend(size)?;
             Some(match argument {
                 Expr::Var(var) if !is_outer => inner[var].clone(),
-                Expr::Var(_) | Expr::Const(_) => Argument::Outer(argument.clone()),
-                _ if is_outer && size < 8 => Argument::Outer(argument.clone()),
+
+                _ if is_outer && size <= LARGEST_COMPARED => Argument::Outer(argument.clone()),
                 _ => Argument::Opaque,
             })
         };
@@ -159,11 +166,8 @@ impl<'p> Lint<'p> {
     fn is_covered(&mut self, later: &Opening, earlier: &[Opening]) -> Option<bool> {
         'goals: for goals in later.alternatives {
             for general in earlier {
-                self.spend(1)?;
+                self.spend(general.size.saturating_mul(general.size + later.size) / 64 + 1)?;
                 for wanted in general.alternatives {
-                    self.spend(
-                        (1 + wanted.len()) * (1 + goals.len() + general.arguments.len()) / 8 + 1,
-                    )?;
                     if (wanted == goals && has_same_arguments(general, later))
                         || wanted
                             .iter()

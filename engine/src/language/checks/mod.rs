@@ -1,10 +1,11 @@
 //! What can only be told once the whole program is known.
 
 mod choice;
+mod declarations;
 mod guards;
 mod recursion;
 mod scope;
-mod singletons;
+
 mod unbound;
 
 pub(super) use self::guards::Guards;
@@ -12,7 +13,7 @@ use super::lower::Lowered;
 use super::names::Names;
 use super::report::Report;
 use crate::Semantics;
-use crate::core::{NodeId, NodeKind};
+use crate::core::{Expr, NodeId, NodeKind};
 
 pub(super) fn run(names: &Names, lowered: &Lowered, report: &mut Report) {
     let program = &lowered.program;
@@ -23,9 +24,19 @@ pub(super) fn run(names: &Names, lowered: &Lowered, report: &mut Report) {
     if report.has_errors() {
         return;
     }
-    singletons::check(names.module, report);
+    declarations::check(names.module, report);
     if names.module.notation.default_semantics() == Semantics::Ordered {
         choice::check(program, &may_end, report);
+    }
+}
+
+/// The expressions that a node holds itself.
+fn data(kind: &NodeKind) -> &[Expr] {
+    match kind {
+        NodeKind::Atom(atom) | NodeKind::Filter(atom, ..) => &atom.arguments,
+        NodeKind::Times(_, expr) | NodeKind::If(expr, ..) => std::slice::from_ref(expr),
+        NodeKind::Call(_, arguments) => arguments,
+        _ => &[],
     }
 }
 

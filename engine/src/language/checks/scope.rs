@@ -3,7 +3,7 @@
 
 use std::collections::{HashSet, VecDeque};
 
-use super::operands;
+use super::{data, operands};
 use crate::Notation;
 use crate::core::{NodeKind, Var};
 use crate::language::lower::Lowered;
@@ -40,19 +40,14 @@ pub(super) fn check(names: &Names, lowered: &Lowered, report: &mut Report) -> Ve
     let mut free: Vec<VarSet> = Vec::with_capacity(program.nodes.len());
     for node in &program.nodes {
         let inner = operands(&node.kind).fold(VarSet::NONE, |set, it| set | free[it.0 as usize]);
-        free.push(match &node.kind {
-            NodeKind::Atom(atom) | NodeKind::Filter(atom, ..) => {
-                inner | VarSet::mentioned_in(&atom.arguments)
-            }
-            NodeKind::Times(_, expr) | NodeKind::If(expr, ..) => {
-                inner | VarSet::mentioned_in(std::slice::from_ref(expr))
-            }
-            NodeKind::Let(variables, _) => inner - VarSet::of(variables),
-            NodeKind::Call(callee, arguments) => {
-                free_in_equations[callee.0 as usize] | VarSet::mentioned_in(arguments)
-            }
-            _ => inner,
-        });
+        free.push(
+            VarSet::mentioned_in(data(&node.kind))
+                | match &node.kind {
+                    NodeKind::Let(variables, _) => inner - VarSet::of(variables),
+                    NodeKind::Call(callee, _) => free_in_equations[callee.0 as usize],
+                    _ => inner,
+                },
+        );
     }
     for binder in binders.iter().filter(|it| !free[it.body.0 as usize].contains(it.variable)) {
         let message =

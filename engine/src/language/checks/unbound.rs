@@ -2,15 +2,17 @@
 
 use std::collections::HashSet;
 
-use super::{Guards, operands};
+use super::{Guards, data, operands};
+use crate::Limits;
 use crate::core::{Atom, Expr, NodeId, NodeKind, Span};
 use crate::language::lower::Lowered;
 use crate::language::report::{Problem, Report, quote};
+use crate::language::size::expr_size;
 use crate::language::variables::VarSet;
 
-/// Beyond one visit to each node. A guard that is missed for lack of visits is an error when the
-/// monitor meets it.
-const MOST_FURTHER_VISITS: usize = 500_000;
+/// Enough to visit the largest spec twice. A guard that is missed for lack of it is an error when
+/// the monitor meets it.
+const MOST_WORK: usize = 4 * Limits::SPEC_BYTES;
 
 pub(super) fn check(lowered: &Lowered, free: &[VarSet], report: &mut Report) {
     let program = &lowered.program;
@@ -20,9 +22,11 @@ pub(super) fn check(lowered: &Lowered, free: &[VarSet], report: &mut Report) {
     let mut pending: Vec<_> = program.equations.iter().map(|it| (it.body, VarSet::NONE)).collect();
     let mut entered: HashSet<_> = pending.iter().copied().collect();
     let mut calls = vec![];
-    for _ in 0..program.nodes.len() + MOST_FURTHER_VISITS {
+    let mut work = 0;
+    while work < MOST_WORK {
         let Some((id, unbound)) = pending.pop().or_else(|| calls.pop()) else { return };
         let node = &program.nodes[id.0 as usize];
+        work += 1 + data(&node.kind).iter().map(expr_size).sum::<usize>();
         match &node.kind {
             NodeKind::Atom(atom) => checker.atom(id, atom, unbound),
             NodeKind::Concat(a, b) => pending.extend([(*a, unbound), (*b, unbound - free(*a))]),

@@ -157,7 +157,7 @@ impl Parser<'_> {
         match self.arguments() {
             Ok(arguments) if !self.are_events(name, &arguments) => return arguments,
             Ok(_) => {}
-            Err(problem) => self.abandoned = Some(problem),
+            Err(problem) => self.abandoned = Some((self.position, problem)),
         }
         self.position = position;
         self.warnings.truncate(warnings);

@@ -32,8 +32,9 @@ pub(super) struct Token<'t> {
 pub(super) fn tokens(text: &str) -> Vec<Token<'_>> {
     let mut tokens = Vec::new();
     let mut at = 0;
+    let mut strings_span_lines = true;
     while let Some(first) = text[at..].chars().next() {
-        let (length, kind) = next(&text[at..], first);
+        let (length, kind) = next(&text[at..], first, &mut strings_span_lines);
         let (text, span) = (&text[at..at + length], span(at, at + length));
         tokens.extend(kind.map(|kind| Token { kind, text, span }));
         at += length;
@@ -44,7 +45,7 @@ pub(super) fn tokens(text: &str) -> Vec<Token<'_>> {
 }
 
 /// The length of what `rest` starts with, and its kind unless it is space or a comment.
-fn next(rest: &str, first: char) -> (usize, Option<Kind>) {
+fn next(rest: &str, first: char, strings_span_lines: &mut bool) -> (usize, Option<Kind>) {
     let invalid = |message, help| Some(Kind::Invalid { message, help });
     if first.is_whitespace() || first == '\u{feff}' {
         (first.len_utf8(), None)
@@ -61,7 +62,7 @@ fn next(rest: &str, first: char) -> (usize, Option<Kind>) {
     } else if is_word_part(first) {
         (rest.find(|it| !is_word_part(it)).unwrap_or(rest.len()), Some(Kind::Word))
     } else if first == '\'' || first == '"' {
-        let (length, kind) = string(rest, first);
+        let (length, kind) = string(rest, first, strings_span_lines);
         (length, Some(kind))
     } else if let Some(symbol) = SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol)) {
         (symbol.len(), Some(Kind::Symbol))
@@ -85,18 +86,23 @@ fn line_length(rest: &str) -> usize {
     rest.find(['\n', '\r']).unwrap_or(rest.len())
 }
 
-fn string(rest: &str, quote: char) -> (usize, Kind) {
+/// Once a string is left open, later ones must end on their line, or each would search far again.
+fn string(rest: &str, quote: char, spans_lines: &mut bool) -> (usize, Kind) {
     let mut is_escaped = false;
-    let closes = |character| {
-        let closes = character == quote && !is_escaped;
+    let stops = |character| {
+        let stops = (character == quote && !is_escaped)
+            || (!*spans_lines && matches!(character, '\n' | '\r'));
         is_escaped = character == '\\' && !is_escaped;
-        closes
+        stops
     };
     // A string may span lines, but a later line's quote with a word after it opens another string.
-    let body = rest[1..].find(closes).map(|length| &rest[1..=length]).filter(|body| {
-        !(body.contains('\n') && rest[body.len() + 2..].starts_with(char::is_alphanumeric))
+    let body = rest[1..].find(stops).map(|length| &rest[1..=length]).filter(|body| {
+        rest[body.len() + 1..]
+            .strip_prefix(quote)
+            .is_some_and(|after| !(body.contains('\n') && after.starts_with(char::is_alphanumeric)))
     });
     let Some(body) = body else {
+        *spans_lines = false;
         let (message, help) = ("this string never ends", "add its closing quote");
         return (line_length(rest), Kind::Invalid { message, help });
     };

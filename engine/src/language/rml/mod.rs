@@ -26,8 +26,8 @@ pub(super) fn parse(text: &str, report: &mut Report) -> Module {
         let (start, first) = (parser.position, parser.peek().text);
         parser.abandoned = None;
         if let Err(problem) = parser.declaration(&mut module) {
-            let further = parser.abandoned.take().filter(|it| it.span.start > problem.span.start);
-            report.error(further.unwrap_or(problem));
+            let further = parser.abandoned.take().filter(|(reached, _)| *reached > parser.position);
+            report.error(further.map_or(problem, |(_, problem)| problem));
             module.unreadable.insert(first.to_owned());
             parser.skip_declaration(start);
         }

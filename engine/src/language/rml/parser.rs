@@ -21,8 +21,9 @@ pub(super) struct Parser<'t> {
     depth: usize,
     /// The names of event types without parameters that no binder or parameter has as well.
     pub plain_types: HashSet<&'t str>,
-    /// The error of a reading that was given up. It is the better one if it got further.
-    pub abandoned: Option<Problem>,
+    /// How far a reading got before it was given up, and its error, which is the better one if the
+    /// other reading fails sooner.
+    pub abandoned: Option<(usize, Problem)>,
     pub warnings: Vec<Problem>,
 }
 

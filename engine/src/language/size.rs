@@ -1,0 +1,60 @@
+//! Sizes of the core form, in units of about one test, for keeping the compiler's work bounded.
+
+use crate::core::{Alternative, Expr, Goal, Segment, Test};
+use crate::value::Value;
+
+const BYTES_IN_A_UNIT: usize = 64;
+
+/// Zero for any ordinary name or key.
+pub(super) fn text_size(text: &str) -> usize {
+    text.len() / BYTES_IN_A_UNIT
+}
+
+pub(super) fn value_size(value: &Value) -> usize {
+    1 + value.heap_bytes() / BYTES_IN_A_UNIT
+}
+
+pub(super) fn path_size(path: &[Segment]) -> usize {
+    let size = |segment: &Segment| match segment {
+        Segment::Key(key) => 1 + text_size(key),
+        Segment::Index(_) | Segment::Rest(_) => 1,
+    };
+    path.iter().map(size).sum()
+}
+
+pub(super) fn expr_size(expr: &Expr) -> usize {
+    1 + match expr {
+        Expr::Const(value) => value_size(value) - 1,
+        Expr::Var(_) => 0,
+        Expr::Unary(_, operand) => expr_size(operand),
+        Expr::Binary(_, left, right) => expr_size(left) + expr_size(right),
+        Expr::List(items) => items.iter().map(expr_size).sum(),
+        Expr::Object(fields) => fields.iter().map(|it| text_size(&it.0) + expr_size(&it.1)).sum(),
+    }
+}
+
+pub(super) fn expr_height(expr: &Expr) -> usize {
+    let highest = match expr {
+        Expr::Const(_) | Expr::Var(_) => None,
+        Expr::Unary(_, operand) => Some(expr_height(operand)),
+        Expr::Binary(_, left, right) => Some(expr_height(left).max(expr_height(right))),
+        Expr::List(items) => items.iter().map(expr_height).max(),
+        Expr::Object(fields) => fields.iter().map(|(_, item)| expr_height(item)).max(),
+    };
+    highest.map_or(0, |height| height + 1)
+}
+
+pub(super) fn goal_size(goal: &Goal) -> usize {
+    match goal {
+        Goal::Test(path, Test::OneOf(values)) => {
+            path_size(path) + values.iter().map(value_size).sum::<usize>()
+        }
+        Goal::Test(path, _) | Goal::Read(path, _) => 1 + path_size(path),
+        Goal::Not(excluded) => 1 + alternatives_size(excluded),
+        Goal::Guard(guard) => expr_size(guard),
+    }
+}
+
+pub(super) fn alternatives_size(alternatives: &[Alternative]) -> usize {
+    alternatives.len() + alternatives.iter().flatten().map(goal_size).sum::<usize>()
+}
