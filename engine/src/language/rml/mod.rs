@@ -26,7 +26,7 @@ pub(super) fn parse(text: &str, report: &mut Report) -> Module {
         let (start, first) = (parser.position, parser.peek().text);
         parser.abandoned = None;
         if let Err(problem) = parser.declaration(&mut module) {
-            let further = parser.abandoned.take().filter(|(reached, _)| *reached > parser.position);
+            let further = parser.abandoned.take().filter(|(reached, _)| problem.code == "syntax" && *reached > parser.position);
             report.error(further.map_or(problem, |(_, problem)| problem));
             module.unreadable.insert(first.to_owned());
             parser.skip_declaration(start);
