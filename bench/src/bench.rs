@@ -1,4 +1,4 @@
-//! What every row works with: the options, the binaries under test and a scratch folder.
+//! What every row works with: the options, the binaries under test and Postgres.
 
 use std::cell::OnceCell;
 use std::num::NonZeroUsize;
@@ -9,9 +9,9 @@ use std::{env, fs};
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 use tokio::runtime::{self, Runtime};
+use tracewarden_test_postgres::{Cluster, program};
 
 use crate::peers::Peers;
-use crate::postgres::Cluster;
 use crate::timing::Samples;
 
 const CLI: &str = "tracewarden";
@@ -22,12 +22,6 @@ pub struct Options {
     /// The folder of the two binaries [default: build them with `cargo build --release`]
     #[arg(long, value_name = "FOLDER")]
     binaries: Option<PathBuf>,
-    /// The folder of Postgres's `initdb`, to start a throwaway cluster with
-    #[arg(long, value_name = "FOLDER")]
-    postgres: Option<PathBuf>,
-    /// Where to keep traces and databases for the run. Commit times depend on its disk
-    #[arg(long, value_name = "FOLDER", default_value_os_t = env::temp_dir())]
-    scratch: PathBuf,
     /// How often to repeat a timed run. The median counts
     #[arg(long, value_name = "COUNT", default_value = "3")]
     runs: NonZeroUsize,
@@ -81,20 +75,14 @@ impl Bench {
         &self.options.peers
     }
 
-    /// The throwaway cluster, started on first use, or none without `--postgres`.
+    /// A throwaway cluster with default durability, started on first use. None if Postgres is
+    /// not installed.
     pub fn cluster(&self) -> Result<Option<&Cluster>> {
-        if let (Some(programs), None) = (&self.options.postgres, self.cluster.get()) {
-            let cluster = Cluster::start(programs, self.folder()?)?;
+        if self.cluster.get().is_none() && program("initdb").arg("--version").output().is_ok() {
+            let cluster = Cluster::start()?;
             self.cluster.get_or_init(|| cluster);
         }
         Ok(self.cluster.get())
-    }
-
-    /// An empty folder that is removed when it is dropped.
-    pub fn folder(&self) -> Result<TempDir> {
-        let scratch = &self.options.scratch;
-        TempDir::with_prefix_in("tracewarden-bench-", scratch)
-            .with_context(|| format!("cannot make a folder in {}", scratch.display()))
     }
 
     /// `full` under `--shrink`.
@@ -118,6 +106,11 @@ impl Bench {
     }
 }
 
+/// An empty folder that is removed when it is dropped.
+pub fn folder() -> Result<TempDir> {
+    Ok(TempDir::with_prefix("tracewarden-bench-")?)
+}
+
 /// A file of this crate.
 pub fn asset(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -128,7 +121,7 @@ fn build() -> Result<PathBuf> {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or("cargo".into()));
     cargo.args(["build", "--release", "-p", CLI, "-p", SERVER]).current_dir(asset(".."));
     ensure!(cargo.status().context("cannot run cargo")?.success(), "the binaries do not build");
-    let program = env::current_exe()?;
-    let target = program.ancestors().nth(2).context("no target folder; pass --binaries")?;
+    let ourselves = env::current_exe()?;
+    let target = ourselves.ancestors().nth(2).context("no target folder; pass --binaries")?;
     Ok(fs::canonicalize(target.join("release"))?)
 }

@@ -5,7 +5,6 @@ mod bench;
 mod grpc;
 mod http;
 mod peers;
-mod postgres;
 mod process;
 mod rows;
 mod server;
@@ -31,7 +30,9 @@ use crate::trace::Shape;
 /// Measures Tracewarden against its targets and against other monitors
 #[derive(Parser)]
 #[command(args_conflicts_with_subcommands = true, max_term_width = 100)]
-#[command(after_help = "Exit status: 0 every measured target is met, 1 one is missed, 2 an error.")]
+#[command(after_help = "\
+Traces and databases go to TMPDIR, so commit times are those of its disk.
+Exit status: 0 every measured target is met, 1 one is missed, 2 an error.")]
 struct Arguments {
     /// The rows to measure [default: all]
     #[arg(value_name = "ROW")]

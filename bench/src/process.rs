@@ -33,10 +33,10 @@ impl Running {
         Ok(())
     }
 
-    /// Sends `signal`, and waits for the child to end well.
-    pub fn stop(&mut self, signal: Signal) -> Result<()> {
+    /// Sends SIGTERM, and waits for the child to end well.
+    pub fn stop(&mut self) -> Result<()> {
         if self.0.try_wait()?.is_none() {
-            kill_process(Pid::from_child(&self.0), signal)?;
+            kill_process(Pid::from_child(&self.0), Signal::TERM)?;
         }
         let status = self.0.wait()?;
         ensure!(status.success(), "a server that was asked to stop ended with {status}");

@@ -7,11 +7,10 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
-use rustix::process::Signal;
 use tempfile::TempDir;
+use tracewarden_test_postgres::Cluster;
 
-use crate::bench::Bench;
-use crate::postgres::Cluster;
+use crate::bench::{self, Bench};
 use crate::process::Running;
 
 #[derive(Clone, Copy)]
@@ -32,11 +31,11 @@ pub struct Database {
 }
 
 impl Database {
-    pub fn new(bench: &Bench, store: Store<'_>) -> Result<Database> {
-        let folder = bench.folder()?;
+    pub fn new(store: Store<'_>) -> Result<Database> {
+        let folder = bench::folder()?;
         let url = match store {
             Store::Sqlite => format!("sqlite://{}", folder.path().join("bench.db").display()),
-            Store::Postgres(cluster) => cluster.database()?,
+            Store::Postgres(cluster) => cluster.database()?.url().to_owned(),
         };
         Ok(Database { url, folder })
     }
@@ -82,6 +81,6 @@ impl Server {
 
     /// Lets it shut down in good order.
     pub fn stop(mut self) -> Result<()> {
-        self.process.stop(Signal::TERM)
+        self.process.stop()
     }
 }

@@ -68,15 +68,15 @@ impl Table {
         println!("| {what} | {}× | | | {figures} |", figure(ratio));
     }
 
-    /// A line that cannot be measured without `flags`.
-    pub fn skip(&mut self, what: &str, target: Target, flags: &str, figures: &str) {
+    /// A line that cannot be measured without what is `missing`.
+    pub fn skip(&mut self, what: &str, target: Target, missing: &str, figures: &str) {
         println!("| {what} | | {target} | left out | {figures} |");
-        self.leave_out(flags);
+        self.leave_out(missing);
     }
 
-    pub fn leave_out(&mut self, flags: &str) {
-        if !self.left_out.iter().any(|known| known == flags) {
-            self.left_out.push(flags.to_owned());
+    pub fn leave_out(&mut self, missing: &str) {
+        if !self.left_out.iter().any(|known| known == missing) {
+            self.left_out.push(missing.to_owned());
         }
     }
 

@@ -10,7 +10,7 @@ use tempfile::TempDir;
 use tracewarden_proto::Word;
 use tracewarden_proto::v1::Verdict;
 
-use crate::bench::Bench;
+use crate::bench::{self, Bench};
 use crate::process;
 use crate::source::Source;
 use crate::workload::Workload;
@@ -76,17 +76,16 @@ pub struct Trace {
 }
 
 impl Trace {
-    pub fn new(bench: &Bench, shape: Shape) -> Result<Trace> {
-        Trace::spelled(bench, shape, |out, event| Ok(writeln!(out, "{event}")?))
+    pub fn new(shape: Shape) -> Result<Trace> {
+        Trace::spelled(shape, |out, event| Ok(writeln!(out, "{event}")?))
     }
 
     /// A trace whose events `spell` writes in another format.
     pub fn spelled(
-        bench: &Bench,
         shape: Shape,
         spell: impl Fn(&mut BufWriter<&File>, &str) -> Result<()>,
     ) -> Result<Trace> {
-        let folder = bench.folder()?;
+        let folder = bench::folder()?;
         let path = folder.path().join("trace.jsonl");
         let file = File::create(&path)?;
         let verdicts = shape.write_as(BufWriter::with_capacity(1 << 20, &file), spell)?;
@@ -138,7 +137,7 @@ impl Trace {
 
 /// The median events a second of `check` on a trace of this shape.
 pub fn check_speed(bench: &Bench, shape: Shape) -> Result<f64> {
-    let (trace, spec) = (Trace::new(bench, shape)?, shape.workload.spec());
+    let (trace, spec) = (Trace::new(shape)?, shape.workload.spec());
     Ok(bench.repeat(trace.checker(bench, &spec)?)?.median())
 }
 

@@ -8,10 +8,10 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
-use crate::bench::{Bench, asset};
+use crate::bench::asset;
 use crate::trace::{Shape, Trace};
 
-pub fn monpoly_speed(bench: &Bench, monpoly: &Path, shape: Shape) -> Result<f64> {
+pub fn monpoly_speed(monpoly: &Path, shape: Shape) -> Result<f64> {
     let command = || {
         let mut command = Command::new(monpoly);
         command.arg("-sig").arg(asset("peers/files.sig"));
@@ -19,28 +19,27 @@ pub fn monpoly_speed(bench: &Bench, monpoly: &Path, shape: Shape) -> Result<f64>
         command
     };
     let violations = |output: &str| Some(output.lines().filter(|it| it.starts_with('@')).count());
-    speed(bench, shape, |action, fd| format!("@0 {action}({fd})"), command, violations)
+    speed(shape, |action, fd| format!("@0 {action}({fd})"), command, violations)
 }
 
-pub fn pycontract_speed(bench: &Bench, checkout: &Path, shape: Shape) -> Result<f64> {
+pub fn pycontract_speed(python: &Path, checkout: &Path, shape: Shape) -> Result<f64> {
     let command = || {
-        let mut command = Command::new(&bench.peers().python);
+        let mut command = Command::new(python);
         command.env("PYTHONPATH", checkout).arg(asset("peers/files.py"));
         command
     };
     let violations = |output: &str| output.lines().last()?.parse().ok();
-    speed(bench, shape, |action, fd| format!("{action},{fd}"), command, violations)
+    speed(shape, |action, fd| format!("{action},{fd}"), command, violations)
 }
 
 fn speed(
-    bench: &Bench,
     shape: Shape,
     line: impl Fn(&str, u64) -> String,
     command: impl Fn() -> Command,
     violations: impl Fn(&str) -> Option<usize>,
 ) -> Result<f64> {
     let run = |shape: Shape| -> Result<f64> {
-        let trace = Trace::spelled(bench, shape, |out, event| {
+        let trace = Trace::spelled(shape, |out, event| {
             let (action, fd) =
                 essence(&serde_json::from_str(event)?).context("not a file event")?;
             Ok(writeln!(out, "{}", line(action, fd))?)

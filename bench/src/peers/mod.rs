@@ -31,7 +31,7 @@ pub struct Peers {
     pub pycontract: Option<PathBuf>,
     /// The Python that has PyContract's dependencies
     #[arg(long, value_name = "FILE", default_value = "python3")]
-    python: PathBuf,
+    pub python: PathBuf,
 }
 
 impl Peers {

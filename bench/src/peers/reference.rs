@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::Result;
 
-use crate::bench::Bench;
+use crate::bench;
 use crate::process::{self, Running};
 use crate::trace::{Shape, Trace};
 use crate::workload::Workload;
@@ -26,11 +26,11 @@ impl Reference<'_> {
     pub const FLAGS: &'static str = "the RML reference (--rml-monitor and --rml-compiler)";
 
     /// Its events a second, without the time to compile the spec.
-    pub fn speed(&self, bench: &Bench, shape: Shape) -> Result<f64> {
-        let folder = bench.folder()?;
+    pub fn speed(&self, shape: Shape) -> Result<f64> {
+        let folder = bench::folder()?;
         let spec = self.compile(shape.workload, folder.path())?;
         let run = |shape: Shape| -> Result<f64> {
-            let trace = Trace::new(bench, shape)?;
+            let trace = Trace::new(shape)?;
             let mut swipl = self.swipl();
             swipl.arg(self.monitor.join("monitor.pl")).arg("--").args([&spec, &trace.path]);
             Ok(trace.time(swipl.arg("--silent"), i32::from(shape.faulty))?.0)

@@ -46,6 +46,6 @@ pub fn violations(bench: &Bench, table: &mut Table) -> Result<()> {
 
 fn speeds(bench: &Bench, (hard, hard_spec): (Shape, &Path), easy: Shape) -> Result<(f64, f64)> {
     let easy_spec = easy.workload.spec();
-    let (hard, easy) = (Trace::new(bench, hard)?, Trace::new(bench, easy)?);
+    let (hard, easy) = (Trace::new(hard)?, Trace::new(easy)?);
     bench.alternate(hard.checker(bench, hard_spec)?, easy.checker(bench, &easy_spec)?)
 }

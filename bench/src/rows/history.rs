@@ -40,7 +40,7 @@ pub fn measure(bench: &Bench, table: &mut Table, store: Store<'_>) -> Result<()>
 
 /// The times of a page under each filter.
 fn pages(bench: &Bench, store: Store<'_>, stored: usize) -> Result<Vec<(&'static str, Samples)>> {
-    let database = Database::new(bench, store)?;
+    let database = Database::new(store)?;
     let server = database.serve(bench, None)?;
     bench.runtime.block_on(async {
         let client = grpc::connect(&server).await?;

@@ -5,8 +5,8 @@ use std::time::Instant;
 use anyhow::Result;
 use futures_util::future::try_join_all;
 
-use super::{POSTGRES_FLAG, against};
-use crate::bench::Bench;
+use super::{NO_POSTGRES, against};
+use crate::bench::{self, Bench};
 use crate::grpc::{self, Batch};
 use crate::http::Connection;
 use crate::peers::Reference;
@@ -39,7 +39,7 @@ pub fn postgres(bench: &Bench, table: &mut Table) -> Result<()> {
     let (what, target) =
         ("`send` to Postgres against SQLite, files, 10 live", Target::AtLeast(0.5));
     let Some(store) = bench.cluster()?.map(Store::Postgres) else {
-        table.skip(what, target, POSTGRES_FLAG, "");
+        table.skip(what, target, NO_POSTGRES, "");
         return Ok(());
     };
     let trace = long_trace(bench)?;
@@ -51,13 +51,13 @@ pub fn postgres(bench: &Bench, table: &mut Table) -> Result<()> {
 }
 
 fn long_trace(bench: &Bench) -> Result<Trace> {
-    Trace::new(bench, Shape::clean(WORKLOAD, LIVE, bench.sized(2_000_000)))
+    Trace::new(Shape::clean(WORKLOAD, LIVE, bench.sized(2_000_000)))
 }
 
 /// Verifies `send` to `store`, and returns a timed run of it.
 fn sender(bench: &Bench, trace: &Trace, store: Store<'_>) -> Result<impl FnMut() -> Result<f64>> {
     let start = move || -> Result<_> {
-        let database = Database::new(bench, store)?;
+        let database = Database::new(store)?;
         Ok((database.serve(bench, Some(&WORKLOAD.spec()))?, database))
     };
     let running = start()?;
@@ -101,7 +101,7 @@ fn feed(
     batches: usize,
     ahead: usize,
 ) -> Result<(f64, Samples)> {
-    let database = Database::new(bench, store)?;
+    let database = Database::new(store)?;
     let server = database.serve(bench, None)?;
     let mut source = Source::new(WORKLOAD, LIVE);
     let load: Vec<_> = (0..batches).map(|_| Batch::take(&mut source, BATCH)).collect();
@@ -126,7 +126,7 @@ pub fn post(bench: &Bench, table: &mut Table) -> Result<()> {
     let (workload, requests) = (Workload::Pingpong, bench.sized(3000));
     let (mut our_waits, mut their_waits) = (Samples::default(), Samples::default());
     let ours = || {
-        let database = Database::new(bench, Store::Sqlite)?;
+        let database = Database::new(Store::Sqlite)?;
         let server = database.serve(bench, Some(&workload.spec()))?;
         rally(&server.address, requests, &mut our_waits)
     };
@@ -138,7 +138,7 @@ pub fn post(bench: &Bench, table: &mut Table) -> Result<()> {
         return Ok(());
     };
     let (ours, theirs) = bench.alternate(ours, || {
-        let folder = bench.folder()?;
+        let folder = bench::folder()?;
         let (_server, address) = reference.serve(workload, folder.path())?;
         rally(&address, requests, &mut their_waits)
     })?;

@@ -14,7 +14,7 @@ use crate::server::Store;
 use crate::table::Table;
 use crate::timing::figure;
 
-const POSTGRES_FLAG: &str = "Postgres (--postgres)";
+const NO_POSTGRES: &str = "Postgres, whose `initdb` was not found";
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Row {
@@ -77,7 +77,7 @@ fn on_each_store(
     measure(bench, table, Store::Sqlite)?;
     match bench.cluster()? {
         Some(cluster) => measure(bench, table, Store::Postgres(cluster))?,
-        None => table.leave_out(POSTGRES_FLAG),
+        None => table.leave_out(NO_POSTGRES),
     }
     Ok(())
 }

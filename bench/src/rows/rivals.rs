@@ -25,7 +25,7 @@ pub fn reference(bench: &Bench, table: &mut Table) -> Result<()> {
     let mut logarithms = Vec::new();
     for workload in Workload::all() {
         let shape = |events| Shape::clean(workload, 10, bench.sized(events));
-        let theirs = reference.speed(bench, shape(80_000))?;
+        let theirs = reference.speed(shape(80_000))?;
         let ours = check_speed(bench, shape(EVENTS))?;
         let what = format!("`check` against the RML reference on {workload}, 10 live");
         table.detail(&what, ours / theirs, &against(ours, theirs));
@@ -43,11 +43,13 @@ pub fn keyed(bench: &Bench, table: &mut Table) -> Result<()> {
         let shape = |events| Shape::clean(Workload::Files, live, bench.sized(events));
         let mut speeds = Vec::new();
         match &peers.monpoly {
-            Some(at) => speeds.push(("MonPoly", monpoly_speed(bench, at, shape(monpoly_events))?)),
+            Some(at) => speeds.push(("MonPoly", monpoly_speed(at, shape(monpoly_events))?)),
             None => table.leave_out("MonPoly (--monpoly)"),
         }
         match &peers.pycontract {
-            Some(at) => speeds.push(("PyContract", pycontract_speed(bench, at, shape(300_000))?)),
+            Some(at) => {
+                speeds.push(("PyContract", pycontract_speed(&peers.python, at, shape(300_000))?))
+            }
             None => table.leave_out("PyContract (--pycontract)"),
         }
         let ours = check_speed(bench, shape(EVENTS))?;
@@ -66,7 +68,7 @@ pub fn keyed(bench: &Bench, table: &mut Table) -> Result<()> {
 pub fn json(bench: &Bench, table: &mut Table) -> Result<()> {
     let program = env::current_exe()?;
     for workload in Workload::all() {
-        let trace = Trace::new(bench, Shape::clean(workload, 10, bench.sized(EVENTS)))?;
+        let trace = Trace::new(Shape::clean(workload, 10, bench.sized(EVENTS)))?;
         let validate = || {
             let mut command = Command::new(&program);
             let (speed, lines) = trace.time(command.arg("validate").arg(&trace.path), 0)?;

@@ -32,7 +32,7 @@ pub fn restart(bench: &Bench, table: &mut Table) -> Result<()> {
 
 /// The times after a kill, and those after a shutdown.
 fn restarts(bench: &Bench, history: usize) -> Result<[Samples; 2]> {
-    let database = Database::new(bench, Store::Sqlite)?;
+    let database = Database::new(Store::Sqlite)?;
     let server = with_sessions(bench, &database, 1)?;
     let mut source = Source::new(WORKLOAD, 100_000);
     bench.runtime.block_on(async {
@@ -47,7 +47,7 @@ fn restarts(bench: &Bench, history: usize) -> Result<[Samples; 2]> {
 
 pub fn start(bench: &Bench, table: &mut Table, store: Store<'_>) -> Result<()> {
     let starts = |sessions| -> Result<Samples> {
-        let database = Database::new(bench, store)?;
+        let database = Database::new(store)?;
         with_sessions(bench, &database, sessions)?.stop()?;
         clean_starts(bench, &database, &mut Source::new(WORKLOAD, 10))
     };
