@@ -5,9 +5,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use fastrand::Rng;
 use serde_json::Value as Json;
 
-use super::{BOTH_SEMANTICS, for_each_seed, shrink, specs, traces};
+use super::conformance::cases;
+use super::{BOTH_SEMANTICS, for_each_seed, patterns, shrink, specs, traces};
 use crate::plain::{Plain, to_value};
-use crate::{Limits, Monitor, Semantics, Spec, StepError, Verdict, library};
+use crate::{Limits, Monitor, Notation, Semantics, Spec, StepError, Verdict, library};
 
 /// `x` for a violation, `t` if the trace may end, and `f` if not.
 pub(super) fn mark(verdict: Verdict) -> char {
@@ -70,6 +71,9 @@ pub(super) fn check_monitor(
         let (event, disturb) = (event.to_string().into_bytes(), rng.u32(..rarity) == 0);
         if disturb && matches!(handling, Restored(_)) {
             match Monitor::restore(spec, &monitor.snapshot()) {
+                Ok(restored) if restored.size() > 2 * monitor.size() => {
+                    return fault(format!("{monitor:?} grows when it is restored"));
+                }
                 Ok(restored) => monitor = restored,
                 Err(error) => return fault(error.to_string()),
             }
@@ -118,7 +122,10 @@ fn step_under_low_limits(
 fn inspect(monitor: &mut Monitor, verdict: Verdict, event: &[u8]) -> Result<(), String> {
     let before = monitor.residual(300);
     if verdict == Verdict::Violated {
-        monitor.explain(event);
+        let explanation = monitor.explain(event);
+        if explanation.expected.len() > 8 || explanation.matched.len() > 16 {
+            return Err(format!("this is too long: {explanation:?}"));
+        }
     }
     let owed = monitor.obligations(3).expected;
     if owed.len() > 3 || (monitor.status() != Verdict::Pending && !owed.is_empty()) {
@@ -172,14 +179,35 @@ fn the_monitor_agrees_on_pools_of_instances() {
 }
 
 #[test]
-fn the_monitor_agrees_on_the_library() {
+fn the_monitor_agrees_on_many_event_types_of_any_form() {
+    for_each_seed(12, |rng| {
+        let equations = patterns::wide(rng);
+        assert_agreement(rng, &equations, 80);
+    });
+}
+
+/// Has what only Prolog can say: the rest of a list, and a negation inside an alternative.
+const PROLOG_ONLY: &str = "
+    spec(T) :- T = eps \\/ var(H, var(R, split(H,R):((rest(R):eps \\/ other(H):head(H):eps) | T))).
+    match(json(O), split(H,R)) :- member(k=a, O), member(args=[H|R], O).
+    match(json(O), head(H)) :- member(k=b, O), member(v=H, O).
+    match(json(O), rest(R)) :- member(k=c, O), member(args=[_,_|R], O).
+    match(json(O), other(H)) :- member(w=H, O), \\+ match(json(O), head(H)).";
+
+#[test]
+fn the_monitor_agrees_on_new_traces_of_written_specs() {
+    let mut written: Vec<_> = library::all().iter().map(|entry| entry.compile().unwrap()).collect();
+    written.push(Spec::compile(PROLOG_ONLY, Notation::Prolog).unwrap());
+    for case in cases(&["paper", "decisions"]) {
+        if written.iter().all(|spec| spec.text() != case.spec) {
+            written.push(Spec::compile(&case.spec, case.notation()).unwrap());
+        }
+    }
     for_each_seed(1, |rng| {
-        for (entry, semantics) in library::all().iter().flat_map(|e| BOTH_SEMANTICS.map(|s| (e, s)))
-        {
-            let spec = entry.compile().unwrap();
-            let trace = traces::guided(rng, &spec, semantics, 200);
-            let fault = disagreement(&spec, semantics, &trace, rng.u64(..));
-            assert_eq!(fault, None, "{}: {}", entry.name, Json::Array(trace));
+        for (spec, semantics) in written.iter().flat_map(|it| BOTH_SEMANTICS.map(|s| (it, s))) {
+            let trace = traces::guided(rng, spec, semantics, 60);
+            let fault = disagreement(spec, semantics, &trace, rng.u64(..));
+            assert_eq!(fault, None, "{}\n{}", spec.text(), Json::Array(trace));
         }
     });
 }

@@ -84,6 +84,7 @@ fn a_damaged_spec_runs_or_gets_diagnostics_that_point_into_it() {
 
 #[test]
 fn a_damaged_snapshot_is_refused_or_gives_a_working_monitor() {
+    let mut survivors = 0;
     for_each_seed(40, |rng| {
         let spec = specs::compile(&specs::pooled(rng)).unwrap();
         let semantics = pick(rng, &BOTH_SEMANTICS);
@@ -94,12 +95,20 @@ fn a_damaged_snapshot_is_refused_or_gives_a_working_monitor() {
         }
         let snapshot = monitor.snapshot();
         assert!(Monitor::restore(&spec, &snapshot[..rng.usize(..snapshot.len())]).is_err());
+        let (body, checksum) = snapshot.split_last_chunk::<4>().unwrap();
         for _ in 0..100 {
-            if let Ok(restored) = Monitor::restore(&spec, &damaged(rng, &snapshot)) {
+            let mut altered = damaged(rng, body);
+            let caught = Monitor::restore(&spec, &[&altered[..], checksum].concat()).is_err();
+            assert_eq!(caught, altered != body);
+            // With its checksum put right, the damage reaches the reader.
+            altered.extend(crc32fast::hash(&altered).to_le_bytes());
+            if let Ok(restored) = Monitor::restore(&spec, &altered) {
+                survivors += usize::from(caught);
                 exercise(restored, &spec, &trace);
             }
         }
     });
+    assert!(survivors > 20, "only {survivors} altered snapshots were read");
 }
 
 const EVENTS: [&str; 6] = [

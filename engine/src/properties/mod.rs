@@ -7,6 +7,7 @@ mod agreement;
 mod conformance;
 mod damage;
 mod interest;
+mod patterns;
 mod shrink;
 mod specs;
 mod traces;

@@ -95,7 +95,7 @@ impl Guide<'_> {
             match goal {
                 Goal::Read(path, var) => {
                     let value = values[var.0 as usize].get_or_insert_with(|| self.new_value());
-                    *reach(event, path) = value.clone();
+                    put(event, path, value.clone());
                 }
                 Goal::Test(path, test) => match (test, reach(event, path)) {
                     (Test::OneOf(choices), place) => {
@@ -143,6 +143,17 @@ impl Guide<'_> {
             _ => json!(number),
         }
     }
+}
+
+fn put(json: &mut Json, path: &[Segment], value: Json) {
+    let Some((Segment::Rest(from), path)) = path.split_last() else {
+        return *reach(json, path) = value;
+    };
+    let list = reach(json, path);
+    let mut items = list.as_array().cloned().unwrap_or_default();
+    items.resize(*from as usize, Json::Null);
+    items.extend(value.as_array().cloned().unwrap_or_else(|| vec![value]));
+    *list = Json::Array(items);
 }
 
 /// The place at `path`, made if it is missing.
