@@ -1,0 +1,7 @@
+//! Any text, read as Prolog, gives a spec that runs or diagnostics.
+
+#![no_main]
+
+use tracewarden_engine::Notation;
+
+libfuzzer_sys::fuzz_target!(|text: &str| tracewarden_fuzz::compile_and_run(text, Notation::Prolog));
