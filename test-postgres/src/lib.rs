@@ -16,6 +16,11 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 /// databases.
 const URL_VARIABLE: &str = "TRACEWARDEN_TEST_POSTGRES";
 
+/// Whether [`Database::create`] has a Postgres to use.
+pub fn is_available() -> bool {
+    std::env::var_os(URL_VARIABLE).is_some() || program("initdb").arg("--version").output().is_ok()
+}
+
 /// An empty database of one's own.
 #[derive(Debug)]
 pub struct Database {

@@ -1,8 +1,6 @@
 //! A token bucket that holds one second of a tenant's events.
 
-use std::time::Duration;
-
-use tokio::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::error::Error;
 
@@ -20,12 +18,11 @@ pub(super) struct Bucket {
 }
 
 impl Bucket {
-    pub(super) fn new() -> Bucket {
-        Bucket { spent: 0.0, at: Instant::now() }
+    pub(super) fn new(now: Instant) -> Bucket {
+        Bucket { spent: 0.0, at: now }
     }
 
-    pub(super) fn spent(&mut self, per_second: u64) -> f64 {
-        let now = Instant::now();
+    pub(super) fn spent(&mut self, now: Instant, per_second: u64) -> f64 {
         self.spent = (self.spent - (now - self.at).as_secs_f64() * per_second as f64).max(0.0);
         self.at = now;
         self.spent
@@ -33,9 +30,9 @@ impl Bucket {
 
     /// A batch is taken whole or not at all, unless it could never fit. Such a one is cut if
     /// `may_cut`. Otherwise it waits for a full bucket, and leaves a debt.
-    pub(super) fn admit(&mut self, per_second: u64, events: usize, may_cut: bool) -> Admission {
+    pub(super) fn admit(&mut self, now: Instant, per_second: u64, events: usize, may_cut: bool) -> Admission {
         let capacity = per_second as f64;
-        let room = capacity - self.spent(per_second);
+        let room = capacity - self.spent(now, per_second);
         let taken = match events as f64 {
             wanted if wanted > capacity && may_cut => room.max(0.0) as usize,
             wanted if wanted.min(capacity) <= room => events,
@@ -60,20 +57,22 @@ mod tests {
         Admission { events, refusal: Some(Error::RateLimited { per_second: 100, retry_after }) }
     }
 
-    #[tokio::test(start_paused = true)]
-    async fn a_refused_batch_fits_after_the_wait_that_it_is_told() {
-        let mut bucket = Bucket::new();
-        assert_eq!(bucket.admit(100, 75, true), Admission { events: 75, refusal: None });
-        assert_eq!(bucket.admit(100, 50, true), refused(0, 250));
-        tokio::time::advance(Duration::from_millis(250)).await;
-        assert_eq!(bucket.admit(100, 50, true), Admission { events: 50, refusal: None });
+    #[test]
+    fn a_refused_batch_fits_after_the_wait_that_it_is_told() {
+        let now = Instant::now();
+        let mut bucket = Bucket::new(now);
+        assert_eq!(bucket.admit(now, 100, 75, true), Admission { events: 75, refusal: None });
+        assert_eq!(bucket.admit(now, 100, 50, true), refused(0, 250));
+        let now = now + Duration::from_millis(250);
+        assert_eq!(bucket.admit(now, 100, 50, true), Admission { events: 50, refusal: None });
     }
 
-    #[tokio::test(start_paused = true)]
-    async fn a_batch_that_could_never_fit_is_cut_or_leaves_a_debt() {
-        assert_eq!(Bucket::new().admit(100, 350, true), refused(100, 1000));
-        let mut bucket = Bucket::new();
-        assert_eq!(bucket.admit(100, 350, false), Admission { events: 350, refusal: None });
-        assert_eq!(bucket.admit(100, 50, false), refused(0, 3000));
+    #[test]
+    fn a_batch_that_could_never_fit_is_cut_or_leaves_a_debt() {
+        let now = Instant::now();
+        assert_eq!(Bucket::new(now).admit(now, 100, 350, true), refused(100, 1000));
+        let mut bucket = Bucket::new(now);
+        assert_eq!(bucket.admit(now, 100, 350, false), Admission { events: 350, refusal: None });
+        assert_eq!(bucket.admit(now, 100, 50, false), refused(0, 3000));
     }
 }

@@ -3,9 +3,10 @@
 use std::num::NonZero;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed};
+use std::time::Instant;
 
 use parking_lot::Mutex;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio::sync::{OnceCell, OwnedSemaphorePermit, Semaphore, watch};
 use tracewarden_proto::v1::Quotas;
 
 use super::rate::{Admission, Bucket};
@@ -16,6 +17,8 @@ use crate::store::{Store, TenantId, TenantRow};
 const QUEUE_BYTES: usize = 64 << 20;
 /// How many of a tenant's searches may hold a connection at once.
 const SEARCHES: usize = 3;
+/// How many sessions' state is added up before the first verdict. The rest wait for the upkeep.
+const SAMPLED_SESSIONS: u64 = 1000;
 
 /// Takes each quota that `own` leaves unset from `defaults`.
 pub(crate) fn fill_quotas(own: Quotas, defaults: Quotas) -> Quotas {
@@ -34,6 +37,7 @@ pub(crate) struct Tenant {
     rate: Mutex<Bucket>,
     /// The stored total when it was last measured, plus this replica's commits since.
     state_bytes: AtomicI64,
+    state_estimated: OnceCell<()>,
     state_in_use: AtomicBool,
     threads: Arc<Semaphore>,
     queue: Arc<Semaphore>,
@@ -51,8 +55,9 @@ impl Tenant {
             id: row.id,
             name: row.name.clone(),
             quotas: Mutex::default(),
-            rate: Mutex::new(Bucket::new()),
+            rate: Mutex::new(Bucket::new(Instant::now())),
             state_bytes: AtomicI64::new(0),
+            state_estimated: OnceCell::new(),
             state_in_use: AtomicBool::new(false),
             threads: Arc::new(Semaphore::new(cores)),
             queue: Arc::new(Semaphore::new(QUEUE_BYTES)),
@@ -79,13 +84,13 @@ impl Tenant {
 
     pub(crate) fn admit(&self, events: usize, may_cut: bool) -> Admission {
         match self.quotas().events_per_second {
-            Some(per_second) if events > 0 => self.rate.lock().admit(per_second, events, may_cut),
+            Some(per_second) if events > 0 => self.rate.lock().admit(Instant::now(), per_second, events, may_cut),
             _ => Admission { events, refusal: None },
         }
     }
 
     pub(super) fn is_in_debt(&self) -> bool {
-        self.quotas().events_per_second.is_some_and(|rate| self.rate.lock().spent(rate) > 0.0)
+        self.quotas().events_per_second.is_some_and(|rate| self.rate.lock().spent(Instant::now(), rate) > 0.0)
     }
 
     /// By how much its monitors may still grow.
@@ -99,10 +104,23 @@ impl Tenant {
         self.state_bytes.fetch_add(to as i64 - from as i64, Relaxed);
     }
 
-    /// Learns what other replicas and earlier runs have stored, if anyone has asked for room.
+    /// Learns roughly what earlier runs have stored, once, before any session is loaded.
+    pub(crate) async fn estimate_state(&self, store: &Store) -> Result<()> {
+        let estimate = async || {
+            self.state_bytes.store(store.state_bytes(self.id, SAMPLED_SESSIONS).await?, Relaxed);
+            Ok(())
+        };
+        self.state_estimated.get_or_try_init(estimate).await.copied()
+    }
+
+    /// Learns what other replicas have stored, if anyone has asked for room.
     pub(crate) async fn measure_state(&self, store: &Store) -> Result<()> {
         if self.quotas().max_state_bytes.is_some() && self.state_in_use.swap(false, Relaxed) {
-            self.state_bytes.store(store.state_bytes(self.id).await?, Relaxed);
+            let before = self.state_bytes.load(Relaxed);
+            let stored = store.state_bytes(self.id, u64::MAX).await?;
+            // It may or may not count the commits made meanwhile, so the tenant gets the benefit.
+            let freed = (before - self.state_bytes.load(Relaxed)).max(0);
+            self.state_bytes.store(stored - freed, Relaxed);
         }
         Ok(())
     }

@@ -4,13 +4,14 @@
 
 use std::time::Duration;
 
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::{Service, Settings};
 use crate::clock;
 use crate::error::Result;
 
 const MEASURE_EVERY: Duration = Duration::from_secs(2);
+const LONGEST_MEASURE_PAUSE: Duration = Duration::from_secs(10);
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
 const SHORTEST_PRUNE_PERIOD: Duration = Duration::from_millis(250);
 const LONGEST_PRUNE_PERIOD: Duration = Duration::from_secs(60);
@@ -20,9 +21,12 @@ impl Service {
     pub(super) fn start_upkeep(&self, settings: &Settings) {
         self.repeat(|service| async move {
             sleep(MEASURE_EVERY).await;
+            let started = Instant::now();
             for tenant in service.directory.tidy() {
                 tenant.measure_state(&service.store).await?;
             }
+            // Adding up very many sessions must stay a small part of the store's work.
+            sleep((20 * started.elapsed()).min(LONGEST_MEASURE_PAUSE)).await;
             Ok(())
         });
         self.repeat(|service| async move {

@@ -1,5 +1,7 @@
 //! Searches, counts and opens the violations of a tenant.
 
+use std::ops::Range;
+
 use prost::Message;
 use tracewarden_proto::MESSAGE_BYTES;
 use tracewarden_proto::v1::{
@@ -11,7 +13,7 @@ use tracewarden_proto::v1::{
 use super::{Caller, Service, known, paging};
 use crate::access::{Need, Tenant};
 use crate::error::{Error, Result};
-use crate::store::{Search, Tally};
+use crate::store::{Search, SessionRow, Tally};
 use crate::{clock, names};
 
 /// A page takes no more violations than fit in this, but at least one.
@@ -19,14 +21,17 @@ pub(super) const PAGE_BYTES: usize = 2 << 20;
 const MOST_GROUPS: usize = 10_000;
 /// Room for the framing of a violation's events.
 const MARGIN_BYTES: usize = 16 << 10;
+/// The whole numbers that the engine spells without an exponent.
+const INTEGERS: Range<f64> = i64::MIN as f64..u64::MAX as f64;
 
 /// The text itself, and if it is a number, the one spelling that the engine gives that number.
 fn spellings(value: &str) -> Vec<String> {
     let number = serde_json::from_str::<serde_json::Number>(value).ok();
     let canonical = number.map(|number| match number.as_f64() {
-        Some(float) if number.is_f64() && float.fract() == 0.0 && float.abs() < 1e19 => {
-            (float as i128).to_string()
-        }
+        Some(float) if number.is_f64() => match float.fract() == 0.0 && INTEGERS.contains(&float) {
+            true => (float as i128).to_string(),
+            false => format!("{float:?}"),
+        },
         _ => number.to_string(),
     });
     let other = canonical.filter(|canonical| canonical != value);
@@ -107,24 +112,32 @@ impl Service {
     }
 
     async fn search_now(&self, tenant: &Tenant, filter: &ViolationFilter) -> Result<Search> {
-        let mut search = self.search_for(tenant, filter).await?;
+        let (mut search, session) = self.search_for(tenant, filter).await?;
+        // No range of the index tells that a session has never had a spec.
+        let asks_for_another = |row: SessionRow| {
+            row.resets == 0 && search.spec.as_ref().is_some_and(|spec| *spec != row.spec)
+        };
+        if session.is_some_and(asks_for_another) {
+            search.narrow(0..=0);
+        }
         self.narrow_to_times(&mut search, filter).await?;
         Ok(search)
     }
 
-    /// The filter without its times, whose positions can change as violations are added.
+    /// The filter without its times, whose positions can change as violations are added, and the
+    /// session that it names.
     pub(super) async fn search_for(
         &self,
         tenant: &Tenant,
         filter: &ViolationFilter,
-    ) -> Result<Search> {
+    ) -> Result<(Search, Option<SessionRow>)> {
         let session = match names::check_optional("session", &filter.session)? {
-            Some(name) => Some(self.store.session(tenant.id, name).await?.key.id),
+            Some(name) => Some(self.store.session(tenant.id, name).await?),
             None => None,
         };
-        Ok(Search {
+        let search = Search {
             tenant: tenant.id,
-            session,
+            session: session.as_ref().map(|row| row.key.id),
             spec: names::check_optional("spec", &filter.spec)?.map(str::to_owned),
             kinds: match known("kind", filter.kind)? {
                 ViolationKind::Unspecified => {
@@ -134,7 +147,8 @@ impl Service {
             },
             values: spellings(&filter.value),
             positions: filter.after_id.saturating_add(1)..=u64::MAX,
-        })
+        };
+        Ok((search, session))
     }
 
     pub(super) async fn narrow_to_times(

@@ -180,11 +180,7 @@ impl Service {
         let tenant = caller.allow(Need::READ)?.clone();
         let commits = tenant.violated.subscribe();
         let filter = request.filter.unwrap_or_default();
-        let search = self.search_for(&tenant, &filter).await?;
-        let session = match search.session {
-            Some(_) => Some(self.store.session(tenant.id, &filter.session).await?),
-            None => None,
-        };
+        let (search, session) = self.search_for(&tenant, &filter).await?;
         let last = self.store.extent(tenant.id).await?.last_position;
         let cursor = (!request.cursor.is_empty()).then(|| request.cursor.parse().ok());
         let (after_position, has_cursor) = start(cursor, request.from_start, last)?;

@@ -140,6 +140,11 @@ impl Sessions {
         self.tasks.wait().await;
     }
 
+    #[cfg(test)]
+    pub(crate) fn in_memory(&self) -> usize {
+        self.inboxes.lock().len()
+    }
+
     fn send(self: &Arc<Self>, tenant: &Arc<Tenant>, name: String, job: Job) -> Result<()> {
         let key = (tenant.id, name);
         let mut inboxes = self.inboxes.lock();

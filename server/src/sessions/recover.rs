@@ -21,7 +21,7 @@ fn restore(spec: &engine::Spec, snapshot: &Packed) -> Result<(Monitor, usize)> {
     let bytes = snapshot.unpack()?;
     let monitor = Monitor::restore(spec, &bytes).map_err(|cause| match cause {
         RestoreError::NewerVersion(_) => Error::Internal(cause.to_string()),
-        _ => Error::damaged(cause),
+        _ => Error::damaged(format!("{cause}; reset the session to go on")),
     })?;
     Ok((monitor, bytes.len()))
 }
@@ -61,6 +61,7 @@ impl Live {
 
 impl Sessions {
     pub(super) async fn load(&self, tenant: &Tenant, name: &str) -> Result<Box<Live>> {
+        tenant.estimate_state(&self.store).await?;
         for _ in 0..LOAD_ATTEMPTS {
             let (row, snapshot) = self.store.session_with_snapshot(tenant.id, name).await?;
             let Some(stored) = self.store.spec(tenant.id, &row.spec, row.spec_version).await?

@@ -22,6 +22,7 @@ const POSTGRES_WRITERS: u32 = 8;
 const PREPARED_STATEMENTS: usize = 256;
 /// How long to wait for a connection, or for another process's lock on a SQLite file.
 const PATIENCE: Duration = Duration::from_secs(5);
+const LONGEST_STATEMENT: Duration = Duration::from_secs(60);
 
 /// Every statement here walks an index. Left to its statistics, Postgres would keep for ever a
 /// scan that it planned while a table was small. A replica that hangs must not hold its locks, and
@@ -54,6 +55,18 @@ fn failed(cause: sqlx::Error) -> Error {
 
 fn rows(found: sqlx::Result<Vec<impl Into<Row>>>) -> Result<Vec<Row>> {
     Ok(found.map_err(failed)?.into_iter().map(Into::into).collect())
+}
+
+/// Gives up on a connection that has gone silent, as after a failover.
+async fn run_on_postgres(
+    statement: Statement,
+    connection: &mut PoolConnection<Postgres>,
+) -> Result<Vec<Row>> {
+    let running = statement.for_postgres().fetch_all(&mut **connection);
+    rows(tokio::time::timeout(LONGEST_STATEMENT, running).await.unwrap_or_else(|silence| {
+        connection.close_on_drop();
+        Err(sqlx::Error::Io(silence.into()))
+    }))
 }
 
 fn cannot_open(location: &str, cause: impl std::fmt::Display) -> Error {
@@ -152,7 +165,8 @@ impl Database {
                 rows(statement.for_sqlite().fetch_all(readers).await)
             }
             Database::Postgres { readers, .. } => {
-                rows(statement.for_postgres().fetch_all(readers).await)
+                let mut reader = readers.acquire().await.map_err(failed)?;
+                run_on_postgres(statement, &mut reader).await
             }
         }
     }
@@ -209,9 +223,7 @@ impl Transaction {
                 let writer = writer.as_mut().ok_or_else(Error::stopping)?;
                 rows(statement.for_sqlite().fetch_all(writer).await)
             }
-            Writer::Postgres(writer) => {
-                rows(statement.for_postgres().fetch_all(&mut **writer).await)
-            }
+            Writer::Postgres(writer) => run_on_postgres(statement, writer).await,
         }
     }
 
@@ -259,7 +271,7 @@ impl Drop for Transaction {
                     }
                 }
                 Writer::Postgres(mut writer) => {
-                    if sqlx::query("ROLLBACK").execute(&mut *writer).await.is_err() {
+                    if run_on_postgres(sql("ROLLBACK"), &mut writer).await.is_err() {
                         writer.close_on_drop();
                     }
                 }

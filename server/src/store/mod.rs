@@ -28,7 +28,6 @@ pub(crate) use violations::{NewViolation, Stamp};
 
 use crate::error::Result;
 use database::Database;
-use statement::sql;
 
 /// A tenant's number, which is never used again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -57,8 +56,9 @@ impl Store {
         if self.database.is_postgres() { 4 } else { 1 }
     }
 
+    /// Whether the database answers, and no newer replica has migrated it meanwhile.
     pub(crate) async fn ping(&self) -> Result<()> {
-        self.database.fetch(sql("SELECT version FROM schema_version")).await.map(drop)
+        migrate::check(&self.database).await
     }
 
     pub(crate) async fn close(&self) {

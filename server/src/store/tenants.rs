@@ -102,12 +102,11 @@ impl Store {
         transaction.commit().await
     }
 
-    /// The state of all of the tenant's sessions, as their last commits gave it.
-    pub(crate) async fn state_bytes(&self, tenant: TenantId) -> Result<i64> {
-        let sum = sql(
-            "SELECT CAST(COALESCE(SUM(state_bytes), 0) AS BIGINT) FROM sessions WHERE tenant = ?",
-        );
-        let found = self.database.fetch(sum.bind(values![tenant])).await?;
+    /// The state of at most `sessions` of the tenant's sessions, as their last commits gave it.
+    pub(crate) async fn state_bytes(&self, tenant: TenantId, sessions: u64) -> Result<i64> {
+        let sum = sql("SELECT CAST(COALESCE(SUM(state_bytes), 0) AS BIGINT)
+             FROM (SELECT state_bytes FROM sessions WHERE tenant = ? LIMIT ?) counted");
+        let found = self.database.fetch(sum.bind(values![tenant, sessions])).await?;
         Ok(read_first(found, Row::number)?.unwrap_or(0))
     }
 }

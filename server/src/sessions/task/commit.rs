@@ -61,8 +61,12 @@ impl Task {
     }
 
     pub(super) fn land(&mut self, outcome: Result<Outcome>) -> Result<Stamp, Failure> {
-        let Outcome::Committed(stamp) = outcome? else { return Err(Failure::Lost) };
-        let Some(flight) = self.flight.take() else { return Ok(stamp) };
+        let Some(mut flight) = self.flight.take() else { return Ok(Stamp::default()) };
+        let Ok(Outcome::Committed(stamp)) = outcome else {
+            flight.batches.append(&mut self.drafted);
+            self.drafted = flight.batches;
+            return Err(outcome.map_or_else(Failure::Error, |_| Failure::Lost));
+        };
         self.tenant.resize_state(flight.state_bytes.0, flight.state_bytes.1);
         self.tenant.appended.send_replace(());
         if flight.has_violations {
@@ -97,10 +101,13 @@ impl Task {
     }
 
     /// Drops the session's memory, and deals with the batches that were judged against it.
-    pub(super) fn recover(&mut self, failure: Failure) {
+    pub(super) async fn recover(&mut self, failure: Failure) {
         self.unload();
-        let mut unanswered = self.flight.take().map(|flight| flight.batches).unwrap_or_default();
-        unanswered.append(&mut self.drafted);
+        // The store takes one change of a session at a time.
+        if let Some(outcome) = Flight::outcome(&mut self.flight).await {
+            let _ = self.land(outcome);
+        }
+        let unanswered = std::mem::take(&mut self.drafted);
         match failure {
             Failure::Error(cause) => {
                 unanswered.into_iter().for_each(|batch| batch.fail(cause.clone()));

@@ -86,7 +86,7 @@ impl Task {
         loop {
             self.backlog.extend(std::iter::from_fn(|| inbox.try_recv().ok()));
             if let Err(failure) = self.turn().await {
-                self.recover(failure);
+                self.recover(failure).await;
             }
             if !self.backlog.is_empty() && !self.draft_is_full() {
                 tokio::task::consume_budget().await;
@@ -111,7 +111,7 @@ impl Task {
                 () = sleep(idle_timeout), if is_idle => self.evict().await,
             };
             if let Err(failure) = ended {
-                self.recover(failure);
+                self.recover(failure).await;
             }
         }
     }
