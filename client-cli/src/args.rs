@@ -6,7 +6,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tracewarden_proto::Word;
 
 use crate::client::Remote;
-use crate::commands::{check, completions, lint, send, session, spec, tenant, token};
+use crate::commands::{check, completions, lint, run, send, session, spec, tenant, token};
 use crate::commands::{violations, watch};
 use crate::output::Format;
 
@@ -43,6 +43,7 @@ pub struct Global {
 pub enum Command {
     Check(check::Check),
     Lint(lint::Lint),
+    Run(run::Run),
     #[command(subcommand)]
     Spec(spec::SpecCommand),
     #[command(subcommand)]

@@ -32,6 +32,7 @@ fn main() -> ExitCode {
     let result = match command {
         Command::Check(args) => args.run(&global).map(ExitCode::from),
         Command::Lint(args) => args.run(&global).map(ExitCode::from),
+        Command::Run(args) => args.run(&global),
         Command::Spec(args) => online(args.run(&global)),
         Command::Session(args) => online(args.run(&global)),
         Command::Send(args) => online(args.run(&global)),

@@ -3,6 +3,7 @@
 pub mod check;
 pub mod completions;
 pub mod lint;
+pub mod run;
 pub mod send;
 pub mod session;
 pub mod spec;

@@ -21,6 +21,8 @@ const { encodeArguments, encodeString, encodeValue, functionName } = require('./
  * @property {string} [module] set only if every call is seen, those that libraries make included
  * @property {Wanted} [wanted] all four kinds, if absent
  * @property {boolean} [keepsCallbacks] leaves function arguments as they are
+ * @property {(listener: Function) => Function | undefined} [standInFor] finds the stand-in under
+ *   which a listener was added, for a function that removes it
  * @property {(target: any, args: any[]) => string} [details] more fields, each after a comma
  */
 
@@ -69,7 +71,7 @@ class Recorder {
       call.fields = `"name":${encodeString(callee.name)},${this.#operands(call, target, args)}${details}`;
     }
     if (wanted.func_pre) this.#report('func_pre', call.fields, call);
-    if ((wanted.cb_pre || wanted.cb_post) && !callee.keepsCallbacks) this.#watchCallbacks(call, args);
+    if (!callee.keepsCallbacks) this.#replaceCallbacks(call, args);
     return call;
   }
 
@@ -140,10 +142,13 @@ class Recorder {
    * @param {Call} call
    * @param {unknown[]} args
    */
-  #watchCallbacks(call, args) {
+  #replaceCallbacks(call, args) {
     for (let index = 0; index < args.length; index++) {
       const argument = args[index];
-      if (typeof argument !== 'function' || isClass(argument)) continue;
+      if (typeof argument !== 'function') continue;
+      const added = call.callee.standInFor?.(argument);
+      if (added) args[index] = added;
+      if (added || !(call.wanted.cb_pre || call.wanted.cb_post) || isClass(argument)) continue;
       const name = functionName(original(argument));
       args[index] = standIn(argument, (callback, target, given) =>
         this.callBack(call, { name, target, args: given }, () => Reflect.apply(callback, target, given)),

@@ -1,0 +1,143 @@
+//! Passes the program's events to the judge and the recording, and answers its questions.
+
+use std::collections::HashSet;
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+
+use super::channel::{Channel, Flow, Message};
+use super::interest::Interest;
+use crate::output::{self, Report};
+
+/// Waking a reader costs the program far more than a write does, so events are left to gather.
+const GATHERING: Duration = Duration::from_millis(2);
+const UNCHECKED: &str = "the monitor has failed, so this call cannot be checked";
+
+/// Gives events their verdicts, and reports the violations.
+pub trait Judge {
+    /// Takes an event whose verdict nobody waits for.
+    fn observe(&mut self, event: &[u8]) -> Result<()>;
+
+    /// Takes the event of a call that is waiting. Says why, if the call must not happen.
+    fn decide(&mut self, event: &[u8]) -> Result<Option<String>>;
+
+    /// Called when no more events are at hand.
+    fn flush(&mut self) -> Result<()>;
+}
+
+/// With no spec, events are only counted.
+impl Judge for Report {
+    fn observe(&mut self, _: &[u8]) -> Result<()> {
+        self.verdict("ok", false)
+    }
+
+    fn decide(&mut self, event: &[u8]) -> Result<Option<String>> {
+        self.observe(event).map(|()| None)
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// The message of the error that the program gets in place of a call.
+pub fn refusal(spec: &str, seq: u64, expected: Option<&str>) -> String {
+    let expected = output::shorten(expected.unwrap_or("no further event"), 200);
+    format!("this call violates {spec} (event {seq}); expected {expected}")
+}
+
+/// The file of `--record`.
+pub struct Recording {
+    file: BufWriter<File>,
+    failure: String,
+}
+
+impl Recording {
+    pub fn create(path: &Path) -> Result<Recording> {
+        let failure = format!("cannot write {}", path.display());
+        let file = File::create(path).with_context(|| failure.clone())?;
+        Ok(Recording { file: BufWriter::with_capacity(64 << 10, file), failure })
+    }
+}
+
+/// A judge or a recording that fails is reported and dropped. The program and the other go on.
+pub struct Relay<'a> {
+    judge: Option<&'a mut dyn Judge>,
+    interest: &'a Interest,
+    recording: Option<Recording>,
+    /// Whether any thread has loaded the preload.
+    pub has_heard: bool,
+    pub has_failed: bool,
+    /// The named modules that the program has loaded.
+    pub loaded: HashSet<String>,
+}
+
+impl<'a> Relay<'a> {
+    pub fn new(
+        judge: &'a mut dyn Judge,
+        interest: &'a Interest,
+        recording: Option<Recording>,
+    ) -> Self {
+        let (judge, loaded) = (Some(judge), HashSet::new());
+        Relay { judge, interest, recording, has_heard: false, has_failed: false, loaded }
+    }
+
+    /// Returns once the program has ended and all its events have been passed on.
+    pub fn run(&mut self, channel: &mut Channel, calls_wait: bool) -> Result<()> {
+        loop {
+            let flow = channel.receive(|message| self.handle(message))?;
+            self.record(Write::flush);
+            self.judge(|judge| judge.flush());
+            match flow {
+                Flow::Ended => return Ok(()),
+                Flow::Drained if !calls_wait => thread::sleep(GATHERING),
+                Flow::Drained | Flow::Busy => {}
+            }
+        }
+    }
+
+    fn handle(&mut self, message: Message<'_>) -> Result<Option<String>> {
+        if let Message::Event(event) | Message::Call(event) = message {
+            self.record(|file| file.write_all(event).and_then(|()| file.write_all(b"\n")));
+        }
+        match message {
+            Message::Started => self.has_heard = true,
+            Message::Loaded(name) => drop(self.loaded.insert(String::from_utf8_lossy(name).into())),
+            Message::Event(event) => drop(self.judge(|judge| judge.observe(event))),
+            Message::Question(question) => return self.interest.answer(question).map(Some),
+            Message::Call(event) => {
+                let decision = self.judge(|judge| judge.decide(event));
+                return Ok(Some(
+                    decision.map_or_else(|| UNCHECKED.into(), Option::unwrap_or_default),
+                ));
+            }
+        }
+        Ok(None)
+    }
+
+    fn judge<T>(&mut self, work: impl FnOnce(&mut dyn Judge) -> Result<T>) -> Option<T> {
+        let result = work(*self.judge.as_mut()?);
+        if result.is_err() {
+            self.judge = None;
+        }
+        result.map_err(|error| self.fail(&error.context("the rest of the run is not checked"))).ok()
+    }
+
+    fn record(&mut self, work: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) {
+        let error = self.recording.as_mut().and_then(|recording| work(&mut recording.file).err());
+        if let Some(error) = error
+            && let Some(Recording { failure, .. }) = self.recording.take()
+        {
+            self.fail(&anyhow::Error::new(error).context(failure));
+        }
+    }
+
+    fn fail(&mut self, error: &anyhow::Error) {
+        output::fail(error);
+        self.has_failed = true;
+    }
+}

@@ -1,0 +1,83 @@
+'use strict';
+// Watches `fs`: its functions, `fs.promises`, FileHandles and file streams.
+
+const fs = require('node:fs');
+const { summarizeInstances } = require('../events/values');
+const { describeTarget } = require('./watcher');
+
+/** @typedef {import('./watcher').Watcher} Watcher */
+
+const MODULE = 'fs';
+const STREAM_METHODS = ['write', 'end', 'pipe', 'close', 'destroy'];
+const HANDLE_METHODS = [
+  ...['appendFile', 'chmod', 'chown', 'createReadStream', 'createWriteStream', 'datasync', 'read'],
+  ...['readFile', 'readLines', 'readableWebStream', 'readv', 'stat', 'sync', 'truncate', 'utimes'],
+  ...['write', 'writeFile', 'writev'],
+];
+
+/** @param {string} name */
+function qualified(name) {
+  // `unwatchFile` looks its listener up, and never calls it.
+  return { name, module: MODULE, needsCaller: true, keepsCallbacks: name === 'fs.unwatchFile' };
+}
+
+/** @param {string} name */
+function method(name) {
+  return { name, module: MODULE, details: describeTarget };
+}
+
+/**
+ * Node.js does not export the class, so it is found through the first handle.
+ * @param {Watcher} watcher
+ * @returns {(handle: fs.promises.FileHandle) => fs.promises.FileHandle}
+ */
+function handleWatcher(watcher) {
+  /** @type {object | undefined} */
+  let prototype;
+  /** Functions such as `writeFile` use handles of their own, which the program never sees. */
+  const given = new WeakSet();
+  const only = (/** @type {object} */ handle) => given.has(handle);
+  return (handle) => {
+    given.add(handle);
+    if (!prototype) {
+      prototype = /** @type {object} */ (Object.getPrototypeOf(handle));
+      summarizeInstances(prototype, ({ fd }) => `{"type":"FileHandle","fd":${fd}}`);
+      watcher.patchEach(prototype, HANDLE_METHODS, (name) => ({ ...method(name), only }));
+      // Node.js calls this method when a handle is passed to another thread.
+      const symbols = Object.getOwnPropertySymbols(prototype);
+      const transfer = symbols.find((symbol) => symbol.description === 'messaging_transfer_symbol');
+      if (transfer) watcher.patch(prototype, transfer, { ...method('[transfer]'), only });
+    }
+    // Each handle has a `close` of its own, which needs no `this`.
+    const close = watcher.wrap(handle.close, method('close'));
+    if (close !== handle.close) {
+      handle.close = new Proxy(handle.close, { apply: (_, __, args) => close.apply(handle, args) });
+    }
+    return handle;
+  };
+}
+
+/** @param {Watcher} watcher */
+function watchFs(watcher) {
+  watcher.askAbout(MODULE, [...HANDLE_METHODS, ...STREAM_METHODS, '[transfer]', 'fs.promises.open']);
+  const watchHandle = handleWatcher(watcher);
+  watcher.patch(fs.promises, 'open', {
+    ...qualified('fs.promises.open'),
+    always: [...HANDLE_METHODS, 'close', '[transfer]'].some((name) => watcher.wants(MODULE, name)),
+    after: (opening) => opening.then(watchHandle),
+  });
+  watcher.patchAll(fs.promises, (key) => qualified(`fs.promises.${key}`));
+
+  // These two are getters until they are first read.
+  watcher.patchEach(fs, ['opendir', 'opendirSync'], (key) => qualified(`fs.${key}`));
+  watcher.patchAll(fs, (key) => qualified(`fs.${key}`));
+  for (const key of /** @type {const} */ (['realpath', 'realpathSync'])) {
+    watcher.patch(fs[key], 'native', qualified(`fs.${key}.native`));
+  }
+
+  for (const { prototype } of [fs.ReadStream, fs.WriteStream]) {
+    watcher.patchEach(prototype, STREAM_METHODS, method);
+  }
+}
+
+module.exports = { watchFs };

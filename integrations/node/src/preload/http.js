@@ -1,0 +1,129 @@
+'use strict';
+// Watches `http` and `https`. Requests and responses are seen as they are emitted, so that one
+// event reports each, whether the program passes a callback or adds listeners.
+
+const http = require('node:http');
+const https = require('node:https');
+const { functionName } = require('../events/values');
+const { RESPONSE, watchEarlyClosing } = require('./http-closing');
+const { bodyBytes, countWrite, summarizeMessages } = require('./http-messages');
+const { aroundEmit, describeTarget } = require('./watcher');
+
+/** @typedef {import('./watcher').Watcher} Watcher */
+/** @typedef {{ call: import('../events/recorder').Call, name?: string }} Registration */
+
+const MODULE = 'http';
+const CLIENT_CALLS = ['http.request', 'http.get', 'https.request', 'https.get'];
+const REQUEST_EVENTS = ['request', 'checkContinue', 'checkExpectation'];
+const HEADER_METHODS = ['writeHead', 'setHeader', 'setHeaders', 'appendHeader', 'removeHeader', 'flushHeaders'];
+const INCOMING_METHODS = ['read', 'resume', 'pipe', 'destroy'];
+
+/** The call that made each server and client request. @type {WeakMap<object, Registration>} */
+const registrations = new WeakMap();
+
+/**
+ * @param {Watcher} watcher
+ * @param {string} name
+ */
+function wantsCallbacks(watcher, name) {
+  const { cb_pre, cb_post } = watcher.wanted(MODULE, name);
+  return cb_pre || cb_post;
+}
+
+/** @param {Watcher} watcher */
+function wantsResponses(watcher) {
+  return CLIENT_CALLS.some((name) => wantsCallbacks(watcher, name));
+}
+
+/**
+ * Reports an emitted event as a callback of the call that made the emitter.
+ * @param {Watcher} watcher
+ * @param {string} maker the call to report for an emitter that `new` made
+ * @returns {Parameters<typeof aroundEmit>[2]}
+ */
+function asCallback(watcher, maker) {
+  const callee = { name: maker, module: MODULE, wanted: watcher.wanted(MODULE, maker) };
+  return (target, args, emit, event) => {
+    let registration = registrations.get(target);
+    if (!registration) registrations.set(target, (registration = { call: watcher.recorder.open(callee) }));
+    const name = registration.name ?? String(event);
+    return watcher.recorder.callBack(registration.call, { name, target, args }, emit);
+  };
+}
+
+/**
+ * @param {Watcher} watcher
+ * @param {'http' | 'https'} scheme
+ * @param {typeof http | typeof https} api
+ */
+function watchScheme(watcher, scheme, api) {
+  for (const key of ['createServer', 'request', 'get']) {
+    watcher.patch(api, key, {
+      name: `${scheme}.${key}`,
+      module: MODULE,
+      keepsCallbacks: true,
+      always: wantsResponses(watcher) && key !== 'createServer',
+      after(emitter, call, _, args) {
+        const callback = args.find((argument) => typeof argument === 'function');
+        registrations.set(emitter, { call, name: callback && functionName(callback) });
+        return emitter;
+      },
+    });
+  }
+  watcher.patchAll(api, (key) => ({ name: `${scheme}.${key}`, module: MODULE }));
+
+  if (!wantsCallbacks(watcher, `${scheme}.createServer`)) return;
+  const report = asCallback(watcher, `${scheme}.createServer`);
+  /** A listener for `checkContinue` may emit `request` for the same response. */
+  const expectations = new WeakSet();
+  aroundEmit(api.Server.prototype, REQUEST_EVENTS, (server, args, emit, event) => {
+    const response = args[1];
+    if (!(response instanceof http.ServerResponse) || expectations.has(response)) return emit();
+    if (event !== 'request') expectations.add(response);
+    return report(server, args, emit, event);
+  });
+}
+
+/**
+ * @param {Watcher} watcher
+ * @param {object} prototype
+ */
+function watchOutgoing(watcher, prototype) {
+  const methods = [...HEADER_METHODS, 'destroy'];
+  for (const name of methods) {
+    watcher.patch(prototype, name, { name, module: MODULE, details: describeTarget });
+  }
+  /** @type {(target: unknown, args: unknown[]) => string} */
+  const details = (target, args) => `${describeTarget(target)},"bytes":${bodyBytes(args)}`;
+  watcher.patch(prototype, 'end', { name: 'end', module: MODULE, details });
+  watcher.patch(prototype, 'write', {
+    name: 'write',
+    module: MODULE,
+    details,
+    always: [...methods, 'end'].some((name) => watcher.wants(MODULE, name)),
+    after(result, _, target, args) {
+      countWrite(target, args);
+      return result;
+    },
+  });
+}
+
+/** @param {Watcher} watcher */
+function watchHttp(watcher) {
+  const makers = [...CLIENT_CALLS, 'http.createServer', 'https.createServer', RESPONSE];
+  watcher.askAbout(MODULE, [...makers, ...HEADER_METHODS, ...INCOMING_METHODS, 'write', 'end']);
+  summarizeMessages();
+  watchScheme(watcher, 'http', http);
+  watchScheme(watcher, 'https', https);
+  if (wantsCallbacks(watcher, RESPONSE)) watchEarlyClosing(watcher);
+  if (wantsResponses(watcher)) {
+    aroundEmit(http.ClientRequest.prototype, ['response'], asCallback(watcher, 'http.request'));
+  }
+  watchOutgoing(watcher, http.ServerResponse.prototype);
+  watchOutgoing(watcher, http.ClientRequest.prototype);
+  for (const name of INCOMING_METHODS) {
+    watcher.patch(http.IncomingMessage.prototype, name, { name, module: MODULE, details: describeTarget });
+  }
+}
+
+module.exports = { watchHttp };

@@ -1,0 +1,86 @@
+'use strict';
+
+const assert = require('node:assert/strict');
+const fs = require('node:fs');
+const path = require('node:path');
+const { test } = require('node:test');
+const { Project, SPECS, assertClean } = require('./support/run');
+
+const NAMES = fs.readdirSync(SPECS).flatMap((file) => /^(.*)\.rml$/.exec(file)?.[1] ?? []);
+const FOR_DEVICES = ['command-ack', 'ping-pong', 'rising-timestamps', 'sensor-range'];
+const EXCHANGE = `const exchange = require(${JSON.stringify(path.join(SPECS, 'programs/exchange'))});`;
+
+test('lint is silent on the library', async () => {
+  const files = NAMES.map((name) => path.join(SPECS, `${name}.rml`));
+  const { status, stdout, stderr } = await new Project().tracewarden('lint', '-o', 'json', ...files);
+  assert.doesNotMatch(stdout + stderr, /warning/);
+  assert.deepEqual([status, NAMES.length], [0, 13]);
+});
+
+for (const name of NAMES) {
+  test(`${name} accepts its passing trace, and rejects only the end of its failing one`, async () => {
+    const check = (kind) => {
+      return new Project().tracewarden('check', name, path.join(SPECS, `${name}.${kind}.jsonl`), '-o', 'verdicts');
+    };
+    assertClean(await check('pass'));
+    const { status, stdout } = await check('fail');
+    assert.match(stdout, /^((ok|pending)\n)*(violated|pending)\n$/);
+    assert.equal(status, 1);
+  });
+
+  if (FOR_DEVICES.includes(name)) continue;
+  test(`${name} passes its sound program, and points at the fault in its faulty one`, async () => {
+    const [sound, faulty] = ['pass', 'fail'].map((kind) => path.join(SPECS, `programs/${name}.${kind}.js`));
+    const project = new Project();
+    assertClean(await project.run(['--spec', name], [sound]));
+    assert.notEqual(project.events().length, 0);
+
+    const { status, stderr } = await project.run(['--spec', name], [faulty, '3']);
+    const lines = fs.readFileSync(faulty, 'utf8').split('\n');
+    const line = 1 + lines.findIndex((it) => it.endsWith('// violation'));
+    assert.equal(/ at +(\/\S+):\d+$/m.exec(stderr)?.[1], `${faulty}:${line}`, stderr);
+    assert.equal(status, 1);
+  });
+}
+
+test("the paper's synchronous example also passes fs-sync", async () => {
+  assertClean(await new Project().run(['--spec', 'fs-sync'], [path.join(SPECS, 'programs/single-file.pass.js')]));
+});
+
+const OPEN = "require('fs').promises.open('out.txt', 'w').then";
+
+for (const [name, fault, report, source] of [
+  ['fs-sync', 'a second close', /^violation/, "const fd = fs.openSync('a', 'w'); fs.closeSync(fd); fs.closeSync(fd)"],
+  ['fs-async', 'a leak', /^incomplete/, "fs.open('a', 'w', () => {})"],
+  ['fs-async', 'an early close', /^violation/, "fs.open('a', 'w', (_, fd) => { fs.write(fd, 'a', () => {}); fs.close(fd); })"],
+  ['fs-promises', 'a leak', /^incomplete/, `${OPEN}((file) => { globalThis.kept = file; })`],
+  ['fs-promises', 'unawaited writes', /^violation/, `${OPEN}((file) => { file.write('a'); file.write('b'); file.close(); })`],
+  ['http-response', 'a second body', /^violation/, "exchange((_, it) => it.on('error', () => {}).end('a').end('b'))"],
+  ['http-response', 'an exit before the end', /^incomplete/, "exchange((_, it) => it.write('a', () => process.exit()))"],
+  [
+    'http-response',
+    'a forgotten response whose client gives up',
+    /^incomplete/,
+    `const server = http.createServer(() => setTimeout(() => { client.destroy(); server.close(); }, 20));
+    let client;
+    server.listen(0, '127.0.0.1', () => {
+      client = http.get('http://127.0.0.1:' + server.address().port).on('error', () => {});
+    });`,
+  ],
+  ['http-headers', 'a late header', /^violation/, "exchange((_, it) => it.end('a').setHeader('a', 'b'))"],
+  ['http-no-body', 'a body for HEAD', /^violation/, "exchange((_, it) => it.end('a'), 'HEAD')"],
+  ['http-no-body', 'a body with 304', /^violation/, "exchange((_, it) => { it.writeHead(304).write('a'); it.end(); })"],
+  [
+    'http-content-length',
+    'a short body',
+    /^violation/,
+    "exchange((_, it) => { it.writeHead(200, { 'Content-Length': 3 }).write('a'); it.end('b'); })",
+  ],
+]) {
+  test(`${name} catches ${fault}`, async () => {
+    const project = new Project(`const fs = require('fs'), http = require('http'); ${EXCHANGE} ${source}`);
+    const { status, stderr } = await project.run(['--spec', name]);
+    assert.match(stderr, new RegExp(report, 'm'));
+    assert.equal(status, 1);
+  });
+}

@@ -1,0 +1,78 @@
+'use strict';
+// Runs programs in a folder of their own, with and without `tracewarden run`.
+
+const assert = require('node:assert/strict');
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
+const fs = require('node:fs');
+const path = require('node:path');
+const { text } = require('node:stream/consumers');
+const { REPOSITORY, temporaryFolder } = require('./server');
+
+const BINARIES = process.env.TRACEWARDEN_BINARIES ?? path.join(REPOSITORY, 'target/debug');
+const TRACEWARDEN = path.resolve(BINARIES, 'tracewarden');
+const SPECS = path.join(REPOSITORY, 'specs');
+const ROOT = temporaryFolder();
+const ENVIRONMENT = {
+  PATH: process.env.PATH,
+  // The space and the quote must survive NODE_OPTIONS.
+  XDG_CACHE_HOME: path.join(ROOT, 'a "cache"'),
+};
+
+class Project {
+  folder = fs.mkdtempSync(path.join(ROOT, 'project-'));
+
+  /** Takes the source of app.js, or files by name. */
+  constructor(files = {}) {
+    for (const [name, source] of Object.entries(typeof files === 'string' ? { 'app.js': files } : files)) {
+      fs.mkdirSync(path.dirname(this.path(name)), { recursive: true });
+      fs.writeFileSync(this.path(name), source);
+    }
+  }
+
+  path(name) {
+    return path.join(this.folder, name);
+  }
+
+  read(name) {
+    return fs.readFileSync(this.path(name), 'utf8');
+  }
+
+  /** The events that `--record trace.jsonl` saved. */
+  events() {
+    const lines = this.read('trace.jsonl').split('\n').slice(0, -1);
+    return lines.map((line) => JSON.parse(line));
+  }
+
+  start([command, ...args], { env, ...options } = {}) {
+    const settings = { cwd: this.folder, env: { ...ENVIRONMENT, ...env }, timeout: 240_000, ...options };
+    const child = spawn(command, args, settings);
+    const [stdout, stderr] = [child.stdout, child.stderr].map((stream) => (stream ? text(stream) : ''));
+    const ended = once(child, 'close').then(async ([code, signal]) => {
+      return { status: signal ?? code, stdout: await stdout, stderr: await stderr };
+    });
+    return { child, ended };
+  }
+
+  exec(command, options) {
+    return this.start(command, options).ended;
+  }
+
+  tracewarden(...args) {
+    return this.exec([TRACEWARDEN, ...args]);
+  }
+
+  run(flags, nodeArguments = ['app.js'], options = {}) {
+    return this.exec(monitored(flags, nodeArguments), options);
+  }
+}
+
+function monitored(flags, nodeArguments = ['app.js']) {
+  return [TRACEWARDEN, 'run', '--record', 'trace.jsonl', ...flags, '--', process.execPath, ...nodeArguments];
+}
+
+function assertClean({ status, stderr }) {
+  assert.deepEqual({ status, stderr }, { status: 0, stderr: '' });
+}
+
+module.exports = { Project, SPECS, TRACEWARDEN, assertClean, monitored };
