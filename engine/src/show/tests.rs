@@ -8,7 +8,7 @@ fn each_operator_is_shown_with_its_values() {
         ("Main = {let x; a(x) (Main | b(x))}?;", "Main | b(1)"),
         (
             "Main = {let x; a(x) ((b | Main) /\\ (b >> b(x) all))}?;",
-            "(b >> b(1) all) /\\ (b | Main)",
+            "(b | Main) /\\ (b >> b(1) all)",
         ),
         ("Main = {let x; a(x) (b \\/ c) F<x + 1>}; F<n> = b(n);", "(b \\/ c) F<1 + 1>"),
         ("Main = {let x; a(x) F<x + 1> | d}; F<n> = b(n) c;", "F<2> | d"),

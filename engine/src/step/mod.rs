@@ -31,6 +31,8 @@ pub(crate) struct Planner<'a> {
     /// Whether to record choices, so that the other ways to step can be found.
     exploring: bool,
     seq: u64,
+    /// When the closure being unfolded last moved.
+    since: u64,
     work_left: u64,
     scratch: &'a mut Scratch,
 }
@@ -150,7 +152,8 @@ impl<'a> Planner<'a> {
     ) -> Self {
         scratch.clear();
         let Accounts { code, semantics } = accounts;
-        Planner { code, event, semantics, exploring: false, seq: 0, work_left: work, scratch }
+        let (seq, since) = (0, 0);
+        Planner { code, event, semantics, exploring: false, seq, since, work_left: work, scratch }
     }
 
     #[inline(always)]

@@ -82,6 +82,7 @@ impl Planner<'_> {
     fn plan_leaf(&mut self, closure: &Closure, around: Context) -> Planned {
         if self.code[closure.site].wake.meets(self.event.mask) {
             self.load(closure);
+            self.since = closure.moved;
         }
         let start = self.scratch.built.len() as u32;
         match self.unfold(closure.site, Context { depth: 0, ..around })? {

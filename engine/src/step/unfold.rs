@@ -146,7 +146,19 @@ impl Planner<'_> {
 
     /// What an operand that accepted the event has become.
     fn result(&mut self, outcome: Outcome, id: SiteId, mark: Mark) -> Planned<Term> {
-        if outcome == Outcome::Changed { Ok(self.gather(mark)) } else { self.close(id) }
+        match outcome {
+            Outcome::Changed => Ok(self.gather(mark)),
+            Outcome::Looped => self.close(id),
+            Outcome::Idle | Outcome::Rejected => self.close_unmoved(id),
+        }
+    }
+
+    /// Closes an operand that the event has left alone.
+    fn close_unmoved(&mut self, id: SiteId) -> Planned<Term> {
+        let seq = std::mem::replace(&mut self.seq, self.since);
+        let term = self.close(id);
+        self.seq = seq;
+        term
     }
 
     #[inline(never)]
@@ -213,9 +225,9 @@ impl Planner<'_> {
             if outcome == Outcome::Changed {
                 let stepped = this.gather(mark);
                 let (then, otherwise) = if passes {
-                    (stepped, this.close(otherwise)?)
+                    (stepped, this.close_unmoved(otherwise)?)
                 } else {
-                    (this.close(then)?, stepped)
+                    (this.close_unmoved(then)?, stepped)
                 };
                 let test = this.capture(test, Ending::No);
                 this.emit(Filter::term(test, then, otherwise, this.accounts()));
@@ -234,7 +246,7 @@ impl Planner<'_> {
             if outcome != Outcome::Changed {
                 return Ok(outcome);
             }
-            let (stepped, waiting) = (this.gather(mark), this.close(waiting)?);
+            let (stepped, waiting) = (this.gather(mark), this.close_unmoved(waiting)?);
             if on_left {
                 this.emit_pair(pair, stepped, waiting)
             } else {
