@@ -18,7 +18,9 @@ pub(crate) fn tls_acceptor(certificate: &Path, key: &Path) -> Result<TlsAcceptor
     }
     let secret = PrivateKeyDer::from_pem_file(key)
         .map_err(|error| unreadable("private key", key, &error))?;
-    let mut config = ServerConfig::builder_with_provider(Arc::new(ring::default_provider()))
+    #[expect(deprecated, reason = "ring lacks post-quantum key exchange, as the docs state")]
+    let provider = Arc::new(ring::default_provider());
+    let mut config = ServerConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
         .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, secret))
         .map_err(|error| {
