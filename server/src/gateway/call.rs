@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use axum::body::{Body, HttpBody};
 use axum::extract::{FromRequestParts, RawPathParams, Request};
+use axum::http::header::CONTENT_ENCODING;
 use axum::http::request::Parts;
 use bytes::Bytes;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
@@ -60,6 +61,10 @@ impl Call {
     /// The whole body, without a byte-order mark.
     pub async fn body(&mut self) -> Result<Bytes, Failure> {
         let mut body = self.body.take().map(|body| body.into_inner()).unwrap_or_default();
+        if self.head.headers.get(CONTENT_ENCODING).is_some_and(|coding| coding != "identity") {
+            decline(&self.head, body);
+            return Err(Failure::invalid("send the body uncompressed, with no Content-Encoding"));
+        }
         if body.size_hint().lower() > MESSAGE_BYTES as u64 {
             decline(&self.head, body);
         } else {

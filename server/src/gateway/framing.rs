@@ -17,7 +17,7 @@ pub(super) struct Framed {
     pub broken: Option<String>,
 }
 
-/// Reads an array of events, or events that each end a line.
+/// Reads an array of events, or one event after another, as in JSON Lines.
 pub(super) fn frame(body: &Bytes) -> Framed {
     match body.trim_ascii_start().first() {
         Some(b'[') => array(body),
@@ -62,12 +62,14 @@ fn lines(body: &Bytes) -> Framed {
     // After a malformed value an event is one line, so that no text is scanned again and again.
     let mut sound = true;
     while !rest.is_empty() {
-        let mut length = line_length(rest);
-        if !rest[..length].trim_ascii().is_empty() {
+        let mut length = rest.len() - rest.trim_ascii_start().len();
+        if length == 0 {
             let mut values = Deserializer::from_slice(rest).into_iter::<IgnoredAny>();
             sound = sound && matches!(values.next(), Some(Ok(_)));
-            if sound {
-                length = values.byte_offset() + line_length(&rest[values.byte_offset()..]);
+            length = if sound { values.byte_offset() } else { 0 };
+            // `curl -d @FILE` takes the line breaks out from between events.
+            if !sound || !rest[length..].trim_ascii_start().starts_with(b"{") {
+                length += line_length(&rest[length..]);
             }
             framed.events.push(body.slice_ref(rest[..length].trim_ascii_end()));
             framed.lines.push(line);
@@ -96,6 +98,13 @@ mod tests {
         let Framed { events, lines, .. } = framed("{\"a\":1}\r\n\r\n{\n \"b\": {}\n}\n{}");
         assert_eq!(events, ["{\"a\":1}", "{\n \"b\": {}\n}", "{}"]);
         assert_eq!(lines, [1, 3, 6]);
+    }
+
+    #[test]
+    fn events_may_share_a_line() {
+        let Framed { events, lines, .. } = framed("{}{\"a\":\"}{\"} {}\n{}");
+        assert_eq!(events, ["{}", "{\"a\":\"}{\"}", "{}", "{}"]);
+        assert_eq!(lines, [1, 1, 1, 2]);
     }
 
     #[test]

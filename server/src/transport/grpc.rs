@@ -6,6 +6,8 @@ use std::time::Duration;
 use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::http::request::Parts;
+use axum::middleware::{Next, from_fn, map_response};
+use axum::response::{IntoResponse, Response as HttpResponse};
 use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
 use tokio::sync::mpsc;
@@ -18,7 +20,7 @@ use tracewarden_proto::v1::*;
 use tracewarden_proto::{DESCRIPTORS, MESSAGE_BYTES};
 use tracing::Span;
 
-use super::{Failure, schema};
+use super::{Failure, decline, schema};
 use crate::error::Error;
 use crate::router::Shared;
 use crate::service::Caller;
@@ -26,8 +28,11 @@ use crate::telemetry::batch_span;
 
 type Replies<T> = BoxStream<'static, Result<T, Status>>;
 
+/// The path counts too, since the gateway ignores `Content-Type` and gRPC fails with status 200.
 pub(crate) fn is_grpc(head: &Parts) -> bool {
-    head.headers.get(CONTENT_TYPE).is_some_and(|of| of.as_bytes().starts_with(b"application/grpc"))
+    let media_type = head.headers.get(CONTENT_TYPE);
+    media_type.is_some_and(|of| of.as_bytes().starts_with(b"application/grpc"))
+        && head.uri.path().split('/').nth(1).is_some_and(|service| service.contains('.'))
 }
 
 /// The API, with health and reflection. Each RPC is a route of its own, to be named in telemetry.
@@ -37,6 +42,7 @@ pub(crate) fn grpc_routes(shared: &Arc<Shared>) -> Result<Router, tonic_reflecti
     let routes = schema::rpcs().fold(Router::new(), |routes, rpc| {
         routes.route_service(&format!("/{SERVICE_NAME}/{}", rpc.name()), api.clone())
     });
+    let routes = routes.route_layer(map_response(explain_unreadable));
     let (reporter, health) = tonic_health::server::health_reporter();
     tokio::spawn(report_health(shared.clone(), reporter));
     let reflection = || {
@@ -48,7 +54,30 @@ pub(crate) fn grpc_routes(shared: &Arc<Shared>) -> Result<Router, tonic_reflecti
     Ok(routes
         .route_service("/grpc.health.v1.Health/{rpc}", health)
         .route_service(&reflects("v1"), reflection().build_v1()?)
-        .route_service(&reflects("v1alpha"), reflection().build_v1alpha()?))
+        .route_service(&reflects("v1alpha"), reflection().build_v1alpha()?)
+        .route_layer(from_fn(require_grpc)))
+}
+
+async fn require_grpc(request: axum::extract::Request, next: Next) -> HttpResponse {
+    let (head, body) = request.into_parts();
+    if is_grpc(&head) {
+        return next.run(axum::extract::Request::from_parts(head, body)).await;
+    }
+    decline(&head, body);
+    Failure::invalid("this path takes gRPC; /openapi.json lists the JSON routes").into_response()
+}
+
+/// Tonic itself refuses a request that it cannot decode, and attaches no `ErrorDetail`.
+async fn explain_unreadable(response: HttpResponse) -> HttpResponse {
+    match Status::from_header_map(response.headers()) {
+        Some(status)
+            if matches!(status.code(), Code::OutOfRange | Code::Internal)
+                && status.details().is_empty() =>
+        {
+            Status::from(Failure::from(unreadable(status))).into_http()
+        }
+        _ => response,
+    }
 }
 
 /// The unnamed service is alive until the server stops. Ours also needs the store to answer.
