@@ -1,7 +1,7 @@
 //! Runs the `tracewarden` command.
 
 use std::ffi::OsStr;
-use std::net::{TcpListener, TcpStream};
+use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::process::Command;
 use std::sync::LazyLock;
 
@@ -13,6 +13,11 @@ static DEAD_END: LazyLock<(TcpStream, TcpListener)> = LazyLock::new(|| {
     (TcpStream::connect(listener.local_addr().unwrap()).unwrap(), listener)
 });
 
+/// A loopback address that refuses every connection.
+pub fn dead_end() -> SocketAddr {
+    DEAD_END.0.local_addr().unwrap()
+}
+
 /// One call of `tracewarden`, not yet started.
 #[must_use]
 pub struct Cli {
@@ -23,7 +28,7 @@ pub struct Cli {
 /// A call from the root of the checkout. It reaches no server, not even one that the user runs.
 pub fn tracewarden(args: &[&str]) -> Cli {
     let mut command = binary("tracewarden");
-    let nowhere = format!("http://{}", DEAD_END.0.local_addr().unwrap());
+    let nowhere = format!("http://{}", dead_end());
     command.args(args).current_dir(repository()).env("TRACEWARDEN_SERVER", nowhere);
     Cli { command, input: Vec::new() }
 }

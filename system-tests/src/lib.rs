@@ -13,14 +13,25 @@
 
 mod binaries;
 mod cli;
+mod client;
+mod collector;
 mod database;
 mod folder;
 mod process;
 mod server;
 
 pub use binaries::{binary, repository, skip, which};
-pub use cli::{Cli, tracewarden};
+pub use cli::{Cli, dead_end, tracewarden};
+pub use client::{Client, Lines, Reply, Rpc, Socket};
+pub use collector::{Collector, Received};
 pub use database::Database;
 pub use folder::Folder;
 pub use process::{Output, Process, eventually};
 pub use server::{Launch, Server};
+
+use std::sync::LazyLock;
+
+use tokio::runtime::Runtime;
+
+/// Runs the gRPC calls and the collectors of all tests.
+static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| Runtime::new().unwrap());

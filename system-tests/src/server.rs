@@ -3,7 +3,7 @@
 use std::process::Command;
 use std::thread;
 
-use crate::{Cli, Database, Output, Process, binary, eventually, repository, tracewarden};
+use crate::{Cli, Client, Database, Output, Process, binary, eventually, repository, tracewarden};
 
 /// How to start a server.
 #[must_use]
@@ -98,10 +98,18 @@ impl Server {
     /// A call of `tracewarden` against this server, with the admin token if there is one.
     pub fn cli(&self, args: &[&str]) -> Cli {
         let cli = tracewarden(args).env("TRACEWARDEN_SERVER", &self.url);
-        match self.launch.env.iter().find(|(name, _)| name == "TRACEWARDEN_ADMIN_TOKEN") {
-            Some((_, token)) => cli.token(token),
-            None => cli,
-        }
+        self.admin_token().into_iter().fold(cli, Cli::token)
+    }
+
+    /// A client of this server, with the admin token if there is one.
+    pub fn client(&self) -> Client {
+        let client = Client::new(self.address());
+        self.admin_token().into_iter().fold(client, |client, token| client.token(token))
+    }
+
+    fn admin_token(&self) -> Option<&str> {
+        let found = self.launch.env.iter().find(|(name, _)| name == "TRACEWARDEN_ADMIN_TOKEN");
+        found.map(|(_, token)| token.as_str())
     }
 
     /// Ends it with SIGKILL.
