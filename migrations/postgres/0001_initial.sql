@@ -48,6 +48,7 @@ CREATE TABLE sessions (
     resets BIGINT NOT NULL,
     reset_seq BIGINT NOT NULL,
     revision BIGINT NOT NULL,
+    claimed_revision BIGINT,
     state BIGINT NOT NULL,
     verdict BIGINT NOT NULL,
     last_seq BIGINT NOT NULL,

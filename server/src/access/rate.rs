@@ -30,7 +30,13 @@ impl Bucket {
 
     /// A batch is taken whole or not at all, unless it could never fit. Such a one is cut if
     /// `may_cut`. Otherwise it waits for a full bucket, and leaves a debt.
-    pub(super) fn admit(&mut self, now: Instant, per_second: u64, events: usize, may_cut: bool) -> Admission {
+    pub(super) fn admit(
+        &mut self,
+        now: Instant,
+        per_second: u64,
+        events: usize,
+        may_cut: bool,
+    ) -> Admission {
         let capacity = per_second as f64;
         let room = capacity - self.spent(now, per_second);
         let taken = match events as f64 {

@@ -84,13 +84,17 @@ impl Tenant {
 
     pub(crate) fn admit(&self, events: usize, may_cut: bool) -> Admission {
         match self.quotas().events_per_second {
-            Some(per_second) if events > 0 => self.rate.lock().admit(Instant::now(), per_second, events, may_cut),
+            Some(per_second) if events > 0 => {
+                self.rate.lock().admit(Instant::now(), per_second, events, may_cut)
+            }
             _ => Admission { events, refusal: None },
         }
     }
 
     pub(super) fn is_in_debt(&self) -> bool {
-        self.quotas().events_per_second.is_some_and(|rate| self.rate.lock().spent(Instant::now(), rate) > 0.0)
+        self.quotas()
+            .events_per_second
+            .is_some_and(|rate| self.rate.lock().spent(Instant::now(), rate) > 0.0)
     }
 
     /// By how much its monitors may still grow.

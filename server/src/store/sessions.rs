@@ -9,7 +9,8 @@ use crate::clock;
 use crate::error::{Error, Result};
 
 const COLUMNS: &str = "tenant, id, name, spec, spec_version, semantics, halt, create_time, resets,
-    reset_seq, revision, state, verdict, last_seq, violation_count, state_bytes, update_time";
+    reset_seq, claimed_revision, revision, state, verdict, last_seq, violation_count, state_bytes,
+    update_time";
 
 /// Identifies a session for ever, where its name may pass to another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -47,7 +48,15 @@ pub(crate) struct SessionRow {
     pub(crate) create_time: u64,
     pub(crate) resets: u64,
     pub(crate) reset_seq: u64,
+    claimed_revision: Option<u64>,
     pub(crate) progress: Progress,
+}
+
+impl SessionRow {
+    /// Whether a replica has claimed the next commit, and not yet made it.
+    pub(crate) fn is_claimed(&self) -> bool {
+        self.claimed_revision == Some(self.progress.revision)
+    }
 }
 
 /// What a new monitor is made from.
@@ -90,6 +99,7 @@ fn read(row: &mut Row) -> Result<SessionRow> {
         create_time: row.number()?,
         resets: row.number()?,
         reset_seq: row.number()?,
+        claimed_revision: row.optional()?,
         progress: Progress {
             revision: row.number()?,
             state: enumerated(row)?,
@@ -184,6 +194,18 @@ impl Store {
     ) -> Result<Vec<SessionRow>> {
         let select = select(tenant).push("AND name > ? ORDER BY name LIMIT ?");
         read_all(self.database.fetch(select.bind(values![after, most])).await?, read)
+    }
+
+    /// Makes what other replicas have judged lose its race, and asks them to wait for the next
+    /// commit. Returns whether it did, which it does not if a claim newer than `seen` stands.
+    pub(crate) async fn claim_session(&self, seen: &SessionRow) -> Result<bool> {
+        let claim =
+            sql("UPDATE sessions SET revision = revision + 1, claimed_revision = revision + 1
+             WHERE tenant = ? AND id = ?
+             AND (revision = ? OR claimed_revision IS NULL OR claimed_revision < revision)
+             RETURNING id");
+        let claim = claim.bind(seen.key.values()).bind(values![seen.progress.revision]);
+        Ok(!self.database.write(claim).await?.is_empty())
     }
 
     /// Starts the monitor afresh. An append that was judged before this loses its race.

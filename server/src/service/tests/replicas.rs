@@ -1,12 +1,15 @@
 //! Several servers on one database.
 
 use futures_util::future::join_all;
+use futures_util::{StreamExt, TryStreamExt, stream};
 use tracewarden_proto::v1::*;
 
 use super::client::{Client, batch, each, events, ids, numbered, reason, words};
 use super::database::Database;
 
 on_both_stores!(
+    a_busy_replica_does_not_starve_a_slower_one,
+    the_claim_of_a_replica_that_died_is_overruled,
     a_replica_judges_against_what_another_has_committed,
     a_replica_learns_of_a_close_a_reset_and_a_deletion,
     a_stale_replica_refuses_nothing_that_is_in_order,
@@ -87,4 +90,28 @@ async fn a_producer_on_two_replicas_is_applied_once(database: &Database) {
     join_all(replicas.iter().map(send_all)).await;
     let whole: String = (1..=40).map(trace).collect();
     assert_eq!(replicas[0].stored_events("s").await, events(&whole));
+}
+
+async fn a_busy_replica_does_not_starve_a_slower_one(database: &Database) {
+    let (busy, slow) = (database.open().await, database.open().await);
+    busy.pumps("s").await;
+    let endless = stream::repeat(Ok(batch("s", "+0 -0")));
+    let mut answers = busy.service.stream_events(&busy.caller, endless);
+    answers.next().await.unwrap().unwrap();
+    let streaming = tokio::spawn(answers.try_for_each(async |_| Ok(())));
+    for _ in 0..3 {
+        assert!(slow.send("s", &"+1 -1 ".repeat(2000)).await.ends_with("pending ok"));
+    }
+    slow.close("s").await.unwrap();
+    assert_eq!(reason(streaming.await.unwrap()), ErrorReason::SessionClosed);
+}
+
+async fn the_claim_of_a_replica_that_died_is_overruled(database: &Database) {
+    let client = database.open().await;
+    client.pumps("s").await;
+    client.send("s", "+1").await;
+    database.sql("UPDATE sessions SET revision = 9, claimed_revision = 9").await;
+    assert_eq!(client.session("s").await.unwrap().event_count, 1);
+    assert_eq!(client.send("s", "-1").await, "ok");
+    assert_eq!(database.sql("SELECT revision - claimed_revision FROM sessions").await, Some(1));
 }

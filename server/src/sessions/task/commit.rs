@@ -113,7 +113,7 @@ impl Task {
                 unanswered.into_iter().for_each(|batch| batch.fail(cause.clone()));
             }
             Failure::Lost => {
-                self.is_contended = true;
+                (self.is_contended, self.has_lost) = (true, true);
                 let again: Vec<_> = unanswered.into_iter().filter_map(Batch::rewind).collect();
                 again.into_iter().rev().for_each(|it| self.backlog.push_front(Job::Append(it)));
             }

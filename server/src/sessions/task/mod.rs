@@ -9,6 +9,7 @@
 
 mod append;
 mod commit;
+mod race;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -59,6 +60,8 @@ pub(super) struct Task {
     is_proven: bool,
     /// Whether another replica has written to it. It is then cheaper to look before judging.
     is_contended: bool,
+    /// Whether it has lost a race since it last claimed a turn.
+    has_lost: bool,
 }
 
 impl Task {
@@ -78,6 +81,7 @@ impl Task {
             flight: None,
             is_proven: false,
             is_contended: false,
+            has_lost: false,
         }
     }
 
@@ -156,9 +160,15 @@ impl Task {
             }
             Job::Close(reply) if is_proven => self.close(reply).await,
             unproven => {
+                let only_reads = matches!(unproven, Job::Show(..));
                 self.backlog.push_front(unproven);
                 self.drain().await?;
-                match self.compare_with_store().await {
+                let compared = if only_reads {
+                    self.compare_with_store().await
+                } else {
+                    self.take_turn().await
+                };
+                match compared {
                     Ok(()) => self.is_proven = true,
                     // Every job here arrived before the store was asked.
                     Err(cause) => self.backlog.drain(..).for_each(|job| job.fail(cause.clone())),
@@ -166,20 +176,6 @@ impl Task {
                 Ok(())
             }
         }
-    }
-
-    async fn compare_with_store(&mut self) -> Result<()> {
-        if let Some(live) = self.live.take() {
-            let revision = live.row.progress.revision;
-            self.live = self.sessions.catch_up(&self.tenant, live).await?;
-            let has_moved = |live: &Live| live.row.progress.revision != revision;
-            self.is_contended |= self.live.as_deref().is_some_and(has_moved);
-        }
-        if self.live.is_none() {
-            let loaded = self.sessions.load(&self.tenant, &self.name).await?;
-            self.live = Some(loaded);
-        }
-        Ok(())
     }
 
     async fn close(&mut self, reply: Reply<CloseSessionResponse>) -> Result<(), Failure> {
