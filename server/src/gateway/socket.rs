@@ -38,6 +38,8 @@ const BATCH_FRAMES: usize = 4096;
 const PATIENCE: Duration = Duration::from_secs(2);
 /// How long a stopping server still takes frames, so that those on their way count.
 const LAST_CALL: Duration = Duration::from_millis(200);
+/// A wait for the rate quota is cut into naps, to notice a revocation, a stop or a raised quota.
+const LONGEST_NAP: Duration = Duration::from_millis(500);
 
 /// An event, or why no more can be read.
 type Frame = Result<Bytes, Failure>;
@@ -95,6 +97,8 @@ async fn read(mut source: SplitStream<WebSocket>, frames: Sender<Frame>, drain: 
                 Err(error) => {
                     if let Some(failure) = fault_in(error) {
                         frames.send(Err(failure), 0).await;
+                        // Nothing more can be read, so the reply gets time to beat the reset.
+                        std::future::pending::<()>().await;
                     }
                     break;
                 }
@@ -224,7 +228,7 @@ impl Judge {
         let span = batch_span(&self.span, &request);
         let response = match append(&self.call, request).instrument(span).await {
             Ok(response) => response,
-            Err(failure) => return wait_out(failure).await,
+            Err(failure) => return self.wait_out(failure).await,
         };
         for (judged, event) in
             Judged::each(&response).zip(unjudged.drain(..response.verdicts.len()))
@@ -244,7 +248,7 @@ impl Judge {
         match Failure::of_batch(&response) {
             // Passing over a numbered event would leave a gap.
             Some(failure) if numbered || failure.detail.reason() == ErrorReason::RateLimited => {
-                wait_out(failure).await
+                self.wait_out(failure).await
             }
             Some(failure) => {
                 unjudged.pop_front();
@@ -253,6 +257,16 @@ impl Judge {
             }
             None => Ok(()),
         }
+    }
+
+    /// Sleeps under a rate limit. Any other failure ends the conversation.
+    async fn wait_out(&mut self, failure: Failure) -> Result<(), Failure> {
+        if failure.detail.reason() != ErrorReason::RateLimited {
+            return Err(failure);
+        }
+        self.call.shared.drain.check()?;
+        sleep(failure.detail.retry_after().map_or(LONGEST_NAP, |wait| wait.min(LONGEST_NAP))).await;
+        Ok(())
     }
 }
 
@@ -276,13 +290,4 @@ fn gather(
         }
     }
     Ok(events)
-}
-
-/// Sleeps through a rate limit. Any other failure ends the conversation.
-async fn wait_out(failure: Failure) -> Result<(), Failure> {
-    if failure.detail.reason() != ErrorReason::RateLimited {
-        return Err(failure);
-    }
-    sleep(failure.detail.retry_after().unwrap_or(PATIENCE)).await;
-    Ok(())
 }

@@ -1,12 +1,15 @@
 //! The one place where an error becomes a gRPC or an HTTP status.
 
+use axum::body::Body;
 use axum::http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::http::request::Parts;
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use tonic::Code;
 use tracewarden_proto::v1::{AppendEventsResponse, ErrorDetail, ErrorReason};
 
+use super::{decline, is_grpc};
 use crate::error::Error;
 use crate::gateway::json_response;
 use crate::telemetry::count_refusal;
@@ -33,6 +36,15 @@ impl Failure {
     /// Why a batch stopped short, if it did.
     pub fn of_batch(response: &AppendEventsResponse) -> Option<Failure> {
         response.error.as_ref()?.detail.clone().map(Failure::from)
+    }
+
+    /// Refuses a request whose body is unread, in the protocol that it came in.
+    pub fn refuse(self, head: &Parts, body: Body) -> Response {
+        if is_grpc(head) {
+            return tonic::Status::from(self).into_http();
+        }
+        decline(head, body);
+        self.into_response()
     }
 
     /// An HTTP response with this failure's status and headers, and with `body`.

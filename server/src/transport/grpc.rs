@@ -7,7 +7,7 @@ use axum::Router;
 use axum::http::header::CONTENT_TYPE;
 use axum::http::request::Parts;
 use axum::middleware::{Next, from_fn, map_response};
-use axum::response::{IntoResponse, Response as HttpResponse};
+use axum::response::Response as HttpResponse;
 use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
 use tokio::sync::mpsc;
@@ -20,7 +20,7 @@ use tracewarden_proto::v1::*;
 use tracewarden_proto::{DESCRIPTORS, MESSAGE_BYTES};
 use tracing::Span;
 
-use super::{Failure, decline, schema};
+use super::{Failure, schema};
 use crate::error::Error;
 use crate::router::Shared;
 use crate::service::Caller;
@@ -63,8 +63,8 @@ async fn require_grpc(request: axum::extract::Request, next: Next) -> HttpRespon
     if is_grpc(&head) {
         return next.run(axum::extract::Request::from_parts(head, body)).await;
     }
-    decline(&head, body);
-    Failure::invalid("this path takes gRPC; /openapi.json lists the JSON routes").into_response()
+    Failure::invalid("this path takes gRPC; /openapi.json lists the JSON routes")
+        .refuse(&head, body)
 }
 
 /// Tonic itself refuses a request that it cannot decode, and attaches no `ErrorDetail`.
@@ -81,7 +81,7 @@ async fn explain_unreadable(response: HttpResponse) -> HttpResponse {
 }
 
 /// The unnamed service is alive until the server stops. Ours also needs the store to answer.
-async fn report_health(shared: Arc<Shared>, reporter: HealthReporter) {
+async fn report_health(shared: Arc<Shared>, mut reporter: HealthReporter) {
     let probing = async {
         loop {
             let ready = shared.service.ready().await;
@@ -96,6 +96,8 @@ async fn report_health(shared: Arc<Shared>, reporter: HealthReporter) {
     }
     for name in ["", SERVICE_NAME] {
         reporter.set_service_status(name, ServingStatus::NotServing).await;
+        // This ends the watches, which would otherwise hold up the stop.
+        reporter.clear_service_status(name).await;
     }
 }
 

@@ -9,11 +9,11 @@ use axum::http::Method;
 use axum::http::header::{AUTHORIZATION, UPGRADE};
 use axum::http::request::Parts;
 use axum::middleware::Next;
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use tracewarden_proto::TENANT_HEADER;
 use tracewarden_proto::v1::ErrorReason;
 
-use super::{Failure, decline, is_grpc};
+use super::Failure;
 use crate::router::Shared;
 use crate::service::Caller;
 
@@ -26,11 +26,7 @@ pub(crate) async fn guard(
     if !is_public(&head) {
         match identify(&shared, &head).await {
             Ok(caller) => head.extensions.insert(caller),
-            Err(failure) if is_grpc(&head) => return tonic::Status::from(failure).into_http(),
-            Err(failure) => {
-                decline(&head, body);
-                return failure.into_response();
-            }
+            Err(failure) => return failure.refuse(&head, body),
         };
     }
     next.run(Request::from_parts(head, body)).await

@@ -5,6 +5,8 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::pin::pin;
 use std::time::Duration;
 
+use axum::extract::Request;
+use axum::response::Response;
 use axum::{BoxError, Router};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
@@ -14,13 +16,15 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 
-use super::Drain;
+use super::{Drain, Failure};
 
 /// How long a new connection may stay silent, or take over its TLS handshake.
 const GREETING: Duration = Duration::from_secs(60);
 /// Longer than clients and load balancers keep an idle connection, so that they close it first
 /// and no request is sent into a closing one.
 const IDLE_HTTP1: Duration = Duration::from_secs(620);
+/// The first byte from a client that speaks TLS.
+const TLS_HANDSHAKE: u8 = 22;
 
 pub(crate) struct Listener {
     socket: TcpListener,
@@ -87,15 +91,24 @@ async fn greet(
     drain: Drain,
 ) -> Result<(), BoxError> {
     stream.set_nodelay(true)?;
+    let mut first = [0];
     tokio::select! {
         biased;
-        spoken = timeout(GREETING, stream.readable()) => spoken??,
+        spoken = timeout(GREETING, stream.peek(&mut first)) => spoken??,
         () = drain.started() => return Ok(()),
-    }
+    };
     match tls {
+        Some(_) if first != [TLS_HANDSHAKE] => {
+            converse(stream, Router::new().fallback(insist_on_tls), drain).await
+        }
         Some(tls) => converse(timeout(GREETING, tls.accept(stream)).await??, routes, drain).await,
         None => converse(stream, routes, drain).await,
     }
+}
+
+async fn insist_on_tls(request: Request) -> Response {
+    let (head, body) = request.into_parts();
+    Failure::invalid("this server speaks only TLS; use https:// or wss://").refuse(&head, body)
 }
 
 async fn converse(
