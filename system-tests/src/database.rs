@@ -1,7 +1,6 @@
 //! An empty database of either kind.
 
 use std::any::Any;
-use std::env;
 use std::sync::Arc;
 
 use tracewarden_test_postgres as postgres;
@@ -25,8 +24,7 @@ impl Database {
 
     /// A Postgres database, or none if the test has to be [skipped](skip).
     pub fn postgres() -> Option<Database> {
-        let lent = env::var_os("TRACEWARDEN_TEST_POSTGRES").is_some();
-        if !lent && postgres::program("initdb").arg("--version").output().is_err() {
+        if !postgres::is_available() {
             skip("Postgres");
             return None;
         }
@@ -42,6 +40,15 @@ impl Database {
     pub fn url(&self) -> &str {
         &self.url
     }
+}
+
+/// A cluster that no other test uses, or none if the test has to be [skipped](skip).
+pub fn own_postgres() -> Option<postgres::Cluster> {
+    if postgres::program("initdb").arg("--version").output().is_err() {
+        skip("Postgres's programs");
+        return None;
+    }
+    Some(postgres::Cluster::start().unwrap())
 }
 
 impl From<postgres::Database> for Database {

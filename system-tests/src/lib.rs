@@ -24,7 +24,7 @@ pub use binaries::{binary, repository, skip, which};
 pub use cli::{Cli, dead_end, tracewarden};
 pub use client::{Client, Lines, Reply, Rpc, Socket};
 pub use collector::{Collector, Received};
-pub use database::Database;
+pub use database::{Database, own_postgres};
 pub use folder::Folder;
 pub use process::{Output, Process, eventually};
 pub use server::{Launch, Server};

@@ -117,6 +117,11 @@ impl Server {
         self.process.kill();
     }
 
+    /// Sends a signal, named as in `TERM`.
+    pub fn signal(&mut self, name: &str) {
+        self.process.signal(name);
+    }
+
     /// Sends SIGTERM, and waits for it to end.
     #[track_caller]
     pub fn stop(&mut self) -> Output {

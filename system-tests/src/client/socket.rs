@@ -1,5 +1,6 @@
 //! WebSockets.
 
+use std::io::Write;
 use std::net::TcpStream;
 
 use serde_json::Value;
@@ -19,6 +20,7 @@ impl Client {
         let mut request = format!("ws://{}{path}", self.address).into_client_request().unwrap();
         request.headers_mut().extend(self.headers.clone());
         let stream = TcpStream::connect(&self.address).unwrap();
+        stream.set_nodelay(true).unwrap();
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
         stream.set_write_timeout(Some(PATIENCE)).unwrap();
         match tungstenite::client(request, stream) {
@@ -36,6 +38,12 @@ impl Socket {
     #[track_caller]
     pub fn send(&mut self, frame: impl Into<Message>) {
         self.0.send(frame.into()).unwrap();
+    }
+
+    /// Sends only the header of a text frame of this length.
+    pub fn announce(&mut self, length: u64) {
+        let header = [&[0x81, 0xFF][..], &length.to_be_bytes(), b"mask"].concat();
+        self.0.get_mut().write_all(&header).unwrap();
     }
 
     /// Reads the next reply.
