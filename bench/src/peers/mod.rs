@@ -18,11 +18,11 @@ pub use reference::Reference;
 #[command(next_help_heading = "Peers (a row says so when it leaves one out)")]
 pub struct Peers {
     /// A checkout of RMLatDIBRIS/monitor. It runs on the `swipl` in PATH
-    #[arg(long, value_name = "FOLDER", requires = "rml_compiler")]
+    #[arg(long, value_name = "FOLDER", requires = "rml_specs")]
     rml_monitor: Option<PathBuf>,
-    /// The jar of RMLatDIBRIS/compiler. It runs on the `java` in PATH
-    #[arg(long, value_name = "JAR", requires = "rml_monitor")]
-    rml_compiler: Option<PathBuf>,
+    /// The specs of bench/workloads as RMLatDIBRIS/compiler compiles them, each as NAME.pl
+    #[arg(long, value_name = "FOLDER", requires = "rml_monitor")]
+    rml_specs: Option<PathBuf>,
     /// The MonPoly executable
     #[arg(long, value_name = "FILE")]
     pub monpoly: Option<PathBuf>,
@@ -36,8 +36,8 @@ pub struct Peers {
 
 impl Peers {
     pub fn reference(&self) -> Option<Reference<'_>> {
-        let (monitor, compiler) = self.rml_monitor.as_deref().zip(self.rml_compiler.as_deref())?;
-        Some(Reference { monitor, compiler })
+        let (monitor, specs) = self.rml_monitor.as_deref().zip(self.rml_specs.as_deref())?;
+        Some(Reference { monitor, specs })
     }
 }
 

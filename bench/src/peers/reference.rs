@@ -1,13 +1,12 @@
 //! The RML reference monitor, on the very specs and events that Tracewarden gets.
 
-use std::fs::{self, File};
+use std::fs;
 use std::net::TcpStream;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
-use crate::bench;
 use crate::process::{self, Running};
 use crate::trace::{Shape, Trace};
 use crate::workload::Workload;
@@ -19,16 +18,15 @@ const SERVER_SETTINGS: &str = "user:goal_expansion(http_server(Goal, [port(Port)
 
 pub struct Reference<'a> {
     pub(super) monitor: &'a Path,
-    pub(super) compiler: &'a Path,
+    pub(super) specs: &'a Path,
 }
 
 impl Reference<'_> {
-    pub const FLAGS: &'static str = "the RML reference (--rml-monitor and --rml-compiler)";
+    pub const FLAGS: &'static str = "the RML reference (--rml-monitor and --rml-specs)";
 
     /// Its events a second, without the time to compile the spec.
     pub fn speed(&self, shape: Shape) -> Result<f64> {
-        let folder = bench::folder()?;
-        let spec = self.compile(shape.workload, folder.path())?;
+        let spec = self.compiled(shape.workload)?;
         let run = |shape: Shape| -> Result<f64> {
             let trace = Trace::new(shape)?;
             let mut swipl = self.swipl();
@@ -41,7 +39,7 @@ impl Reference<'_> {
 
     /// Starts its HTTP server with files in `folder`, and returns it with its address.
     pub fn serve(&self, workload: Workload, folder: &Path) -> Result<(Running, String)> {
-        let spec = self.compile(workload, folder)?;
+        let spec = self.compiled(workload)?;
         let settings = folder.join("settings.pl");
         fs::write(&settings, SERVER_SETTINGS)?;
         let port = process::free_port()?;
@@ -62,11 +60,9 @@ impl Reference<'_> {
         swipl
     }
 
-    fn compile(&self, workload: Workload, folder: &Path) -> Result<PathBuf> {
-        let compiled = folder.join("spec.pl");
-        let mut java = Command::new("java");
-        java.arg("-jar").arg(self.compiler).stdin(File::open(workload.spec())?);
-        process::time(&mut java, 0, &compiled)?;
-        Ok(compiled)
+    fn compiled(&self, workload: Workload) -> Result<PathBuf> {
+        let spec = self.specs.join(format!("{workload}.pl"));
+        ensure!(spec.is_file(), "--rml-specs has no {}", spec.display());
+        Ok(spec)
     }
 }

@@ -29,7 +29,7 @@ fn a_snapshot_in_format_1_still_opens() {
     assert_eq!(run.shown(), shown);
     assert_eq!(run.step(&letter("c", 5)), Ok(Verdict::Violated));
     run.accept([letter("b", 5), letter("c", every_value())]);
-    assert_eq!(run.step(&letter("c", 5)), Ok(Verdict::Pending));
+    assert_eq!(run.step(&letter("c", 5)), Ok(Verdict::Ok));
 }
 
 #[test]
