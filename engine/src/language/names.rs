@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::graph::{Edges, explore};
 use super::report::{Problem, Report, arguments, quote};
+use super::rml::remedy_for_name;
 use super::spelling::Speller;
 use super::syntax::{Condition, Declaration, Module, Name, TermKind, Use};
 use crate::{Limits, Notation};
@@ -257,9 +258,11 @@ impl<'m> Names<'m> {
         } else {
             self.speller.nearest(&name.text, types.chain(definitions).chain(keywords))
         };
-        let help = match nearest {
-            Some(nearest) => format!("did you mean {}?", quote(nearest)),
-            None => format!("declare it: {}", quote(&form.replacen("{}", &name.text, 1))),
+        let remedy = remedy_for_name(&name.text).filter(|_| self.module.notation == Notation::Rml);
+        let help = match (remedy, nearest) {
+            (Some(remedy), _) => remedy.to_owned(),
+            (None, Some(nearest)) => format!("did you mean {}?", quote(nearest)),
+            (None, None) => format!("declare it: {}", quote(&form.replacen("{}", &name.text, 1))),
         };
         let message = format!("there is no {kind} named {}", quote(&name.text));
         Problem::new("unknown-name", name.span, message, help)

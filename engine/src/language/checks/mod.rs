@@ -5,7 +5,6 @@ mod declarations;
 mod guards;
 mod recursion;
 mod scope;
-
 mod unbound;
 
 pub(super) use self::guards::Guards;
@@ -18,7 +17,7 @@ use crate::core::{Expr, NodeId, NodeKind};
 pub(super) fn run(names: &Names, lowered: &Lowered, report: &mut Report) {
     let program = &lowered.program;
     let may_end = recursion::may_end(program);
-    recursion::check(program, &may_end, report);
+    recursion::check(program, names.module.notation, &may_end, report);
     let free = scope::check(names, lowered, report);
     unbound::check(lowered, &free, report);
     if report.has_errors() {

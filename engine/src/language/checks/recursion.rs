@@ -1,6 +1,9 @@
 //! Refuses recursion that can come round without consuming an event.
 
+use std::collections::HashSet;
+
 use super::operands;
+use crate::Notation;
 use crate::core::{BinaryOp, Equation, Expr, NodeId, NodeKind, Program, Var};
 use crate::language::graph::{Edges, explore};
 use crate::language::report::{Problem, Report, quote};
@@ -38,8 +41,9 @@ pub(super) fn may_end(program: &Program) -> Vec<bool> {
     missing.into_iter().map(|count| count == 0).collect()
 }
 
-pub(super) fn check(program: &Program, may_end: &[bool], report: &mut Report) {
+pub(super) fn check(program: &Program, notation: Notation, may_end: &[bool], report: &mut Report) {
     let mut edges: Edges = vec![vec![]; program.equations.len()];
+    let mut shuffled = HashSet::new();
     for (id, equation) in program.equations.iter().enumerate() {
         let mut pending = vec![(equation.body, Context::default())];
         while let Some((NodeId(place), context)) = pending.pop() {
@@ -62,17 +66,27 @@ pub(super) fn check(program: &Program, may_end: &[bool], report: &mut Report) {
                     let hidden = context.hidden | VarSet::of(variables);
                     pending.push((*body, Context { hidden, ..context }));
                 }
+                NodeKind::Shuffle(left, right) => {
+                    shuffled.insert(program.nodes[right.0 as usize].span);
+                    pending.extend([(*left, context), (*right, context)]);
+                }
                 kind => pending.extend(operands(kind).map(|operand| (operand, context))),
             }
         }
     }
     for cycle in explore(&edges, 0..edges.len()).1 {
         let steps = cycle.describe(|id| quote(&program.equations[id].name));
+        let help = match notation {
+            Notation::Rml if shuffled.contains(&cycle.span) => {
+                "either side of `|` may go first, so put both behind an event: `a (b | Main)`"
+            }
+            _ => "put an event that cannot be skipped before the recursive use",
+        };
         report.error(Problem::new(
             "unguarded-recursion",
             cycle.span,
             format!("this recursion can come round without consuming an event: {steps}"),
-            "put an event that cannot be skipped before the recursive use",
+            help,
         ));
     }
 }

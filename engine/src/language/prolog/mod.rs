@@ -16,6 +16,8 @@ use crate::core::Span;
 use crate::value::Value;
 
 const PREDEFINED: [&str; 4] = ["func_pre", "func_post", "cb_pre", "cb_post"];
+const PAPERS_MONITOR: [(&str, usize); 5] =
+    [("next", 4), ("http_handler", 3), ("server", 1), ("manage_request", 1), ("exception", 3)];
 
 pub(super) fn parse(text: &str, report: &mut Report) -> Module {
     let mut module = Module::new(Notation::Prolog);
@@ -34,7 +36,7 @@ pub(super) fn parse(text: &str, report: &mut Report) -> Module {
             }
         }
     }
-    if !has_spec && !module.unreadable.contains("spec") && !report.is_full() {
+    if !has_spec && !report.has_errors() {
         report.error(Problem::new(
             "missing-main",
             Span::default(),
@@ -50,8 +52,12 @@ fn add_clause(clause: &Tree, module: &mut Module, has_spec: &mut bool, report: &
         (":-", [directives]) => {
             let is_accepted = |it: &&Tree| matches!(it.parts(), ("module" | "use_module", [_, ..]));
             for directive in directives.conjuncts().into_iter().filter(|it| !is_accepted(it)) {
-                let supported = "the directives are `module` and `use_module`";
-                report.error(unsupported(directive, "directive", supported));
+                refuse(
+                    directive,
+                    "directive",
+                    "the directives are `module` and `use_module`",
+                    report,
+                );
             }
             return;
         }
@@ -70,10 +76,22 @@ fn add_clause(clause: &Tree, module: &mut Module, has_spec: &mut bool, report: &
             equations::add(start, &goals, module, report);
         }
         ("match", [event, event_type]) => clause::add(event, event_type, &goals, module, report),
-        _ => {
-            report.error(unsupported(head, "clause", "a spec defines only `spec/1` and `match/2`"))
-        }
+        _ => refuse(head, "clause", "a spec defines only `spec/1` and `match/2`", report),
     }
+}
+
+/// The paper lists its monitor next to its spec, and a file that holds both still loads.
+fn refuse(head: &Tree, role: &str, supported: &str, report: &mut Report) {
+    let (name, arguments) = head.parts();
+    if !PAPERS_MONITOR.contains(&(name, arguments.len())) {
+        return report.error(unsupported(head, role, supported));
+    }
+    report.warn(Problem::new(
+        "ignored-clause",
+        head.span,
+        format!("`{name}/{}` belongs to the paper's monitor, and is ignored", arguments.len()),
+        "remove it: Tracewarden has its own transition rules and server",
+    ));
 }
 
 fn unsupported(tree: &Tree, role: &str, supported: &str) -> Problem {

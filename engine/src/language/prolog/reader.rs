@@ -177,6 +177,7 @@ impl<'t> Reader<'t> {
             _ => {
                 let help = match *text {
                     "<=" => "Prolog writes this comparison as `=<`",
+                    "!" => "Prolog writes \"differs\" as `\\==`, and the cut is not supported",
                     "matches" | "//" => "an RML spec belongs in a `.rml` file",
                     _ => help,
                 };
@@ -208,7 +209,7 @@ impl<'t> Reader<'t> {
 
     fn primary(&mut self) -> Read<Tree> {
         let Token { kind, text, span: start } = self.peek().clone();
-        if !self.at_term() {
+        if !self.at_term() && !self.at_bare_operator() {
             return Err(self.unexpected("a term", "write an atom, a variable, a number or a list"));
         }
         self.advance();
@@ -250,6 +251,12 @@ impl<'t> Reader<'t> {
             }
             Kind::Stop | Kind::Invalid { .. } | Kind::End => false,
         }
+    }
+
+    /// Whether an operator stands alone as a first argument, as in `http_handler(/, …)`.
+    fn at_bare_operator(&self) -> bool {
+        let next = self.tokens.get(self.position + 1).map(|token| token.text);
+        self.peek().kind == Kind::Name && self.previous().text == "(" && next == Some(",")
     }
 
     fn within<T>(

@@ -2,6 +2,7 @@
 
 use super::lexer::Kind;
 use super::parser::{Parsed, Parser};
+use super::slips::Place;
 use crate::core::{BinaryOp, UnaryOp};
 use crate::language::report::Problem;
 use crate::language::syntax::{Data, DataKind, balanced};
@@ -71,11 +72,16 @@ impl Parser<'_> {
         let mut is_chained = false;
         while let Some(op) = self.comparison_operator(within) {
             let symbol = self.advance();
-            if is_chained && !matches!(op, BinaryOp::Equal | BinaryOp::NotEqual) {
+            let is_order = !matches!(op, BinaryOp::Equal | BinaryOp::NotEqual);
+            if is_chained && is_order {
                 let help = "join two comparisons with `&&`, as in `0 < x && x < 9`";
                 return Err(Problem::syntax(symbol, "comparisons do not chain", help));
             }
-            left = operation(op, left, self.sum()?)?;
+            let right = self.sum()?;
+            if is_order {
+                self.warnings.extend([&left, &right].into_iter().filter_map(unordered));
+            }
+            left = operation(op, left, right)?;
             is_chained = true;
         }
         Ok(left)
@@ -181,7 +187,7 @@ impl Parser<'_> {
         } else {
             "write a number, a string, a variable, `true`, `false`, `null`, a list or an object"
         };
-        self.unexpected("a value", help)
+        self.unexpected_at(Place::BeforeValue, "a value", help)
     }
 
     /// Runs `rule` after the first token.
@@ -238,8 +244,8 @@ impl Parser<'_> {
         let help = "write an object as `{key:value, 'other key':value}`";
         let mut fields = vec![];
         while !self.at("}") {
-            let key = self.key().ok_or_else(|| self.unexpected("a key", help))?;
-            self.expect(":", help)?;
+            let key = self.key().ok_or_else(|| self.unexpected_at(Place::Key, "a key", help))?;
+            self.expect_at(Place::Key, ":", help)?;
             fields.push((key, self.pattern()?));
             if !self.eat(",") {
                 break;
@@ -264,6 +270,18 @@ impl Parser<'_> {
         }
         Some(key).filter(|key| !key.is_empty())
     }
+}
+
+/// A warning if `side`, which `<` or the like compares, is a string.
+fn unordered(side: &Data) -> Option<Problem> {
+    matches!(&side.kind, DataKind::Const(value) if value.as_text().is_some()).then(|| {
+        Problem::new(
+            "never-matches",
+            side.span,
+            "only numbers have an order, so this comparison never holds",
+            "compare strings with `==` or `!=`, and let events carry times as numbers",
+        )
+    })
 }
 
 fn operation(op: BinaryOp, left: Data, right: Data) -> Parsed<Data> {

@@ -2,6 +2,7 @@
 
 use super::lexer::Kind;
 use super::parser::{Parsed, Parser};
+use super::slips::Place;
 use crate::core::Span;
 use crate::language::report::Problem;
 use crate::language::syntax::{Data, DataKind, Operator, Repetition, Term, TermKind, Use};
@@ -59,7 +60,11 @@ impl Parser<'_> {
             "{" if !matches!(self.ahead(1).text, "let" | "var") => {
                 self.advance();
                 let count = self.value()?;
-                self.expect("}", "braces hold a count, `E{3}`, or a binder, `{let x; E}`")?;
+                let help = match self.at(",") {
+                    true => "a count is one number; for two to five times, write `E{2} E?{3}`",
+                    false => "braces hold a count, `E{3}`, or a binder, `{let x; E}`",
+                };
+                self.expect("}", help)?;
                 return Ok(Some(Repetition::Times(count)));
             }
             _ => return Ok(None),
@@ -71,12 +76,12 @@ impl Parser<'_> {
     fn primary(&mut self) -> Parsed<Term> {
         if !self.at_term() {
             let help = "write an event type, an equation, `empty`, `all`, `(…)` or `{let x; …}`";
-            return Err(self.unexpected("an expression", help));
+            return Err(self.unexpected_at(Place::BeforeTerm, "an expression", help));
         }
         let start = self.peek().span;
         let term = if self.eat("(") {
             let mut inner = self.nested(Self::expression)?;
-            self.expect(")", "close the parenthesis")?;
+            self.expect_at(Place::AfterTerm, ")", "close the parenthesis")?;
             inner.outer = self.since(start);
             inner
         } else {
@@ -113,7 +118,7 @@ impl Parser<'_> {
         let variables = self.separated(",", Self::variable)?;
         self.expect(";", "write a binder as `{let x, y; E}`")?;
         let body = self.expression()?;
-        self.expect("}", "close the binder")?;
+        self.expect_at(Place::AfterTerm, "}", "close the binder")?;
         Ok(TermKind::Let(variables, Box::new(body)))
     }
 
@@ -121,7 +126,7 @@ impl Parser<'_> {
         let help = "write `if (condition) E else F`, with `empty` for a branch that does nothing";
         self.expect("(", help)?;
         let condition = self.value()?;
-        self.expect(")", help)?;
+        self.expect_at(Place::AfterCondition, ")", help)?;
         let then = self.expression()?;
         self.expect("else", help)?;
         Ok(TermKind::If(condition, Box::new(then), Box::new(self.expression()?)))

@@ -4,29 +4,40 @@ mod data;
 mod expression;
 mod lexer;
 mod parser;
+mod slips;
 
 use std::collections::HashSet;
 
-use self::lexer::Kind;
+use self::lexer::{Kind, Token};
 use self::parser::{Parsed, Parser};
+use self::slips::Place;
+pub(super) use self::slips::remedy_for_name;
 use super::report::{Problem, Report};
 use super::syntax::{Condition, Data, DataKind, Declaration, Definition, Module, Use};
 use crate::Notation;
 use crate::core::Span;
 
 const MAIN: &str = "Main";
+const PROLOG_FILES: &str = "a Prolog spec belongs in a `.pl` file";
 const DECLARATION_FORMS: &str =
     "an event type is `name matches {…};` in lower case, and an equation is `Name = …;` in upper";
 
 pub(super) fn parse(text: &str, report: &mut Report) -> Module {
-    let mut parser = Parser::new(lexer::tokens(text));
+    let (tokens, mut module) = (lexer::tokens(text), Module::new(Notation::Rml));
+    if let Some(span) = prolog_clause(&tokens) {
+        report.error(Problem::syntax(span, "this is Prolog, and not RML", PROLOG_FILES));
+        return module;
+    }
+    let mut parser = Parser::new(tokens);
     parser.find_plain_types();
-    let mut module = Module::new(Notation::Rml);
     while !parser.at_end() && !report.is_full() {
         let (start, first) = (parser.position, parser.peek().text);
         parser.abandoned = None;
         if let Err(problem) = parser.declaration(&mut module) {
-            let further = parser.abandoned.take().filter(|(reached, _)| problem.code == "syntax" && *reached > parser.position);
+            let further = parser
+                .abandoned
+                .take()
+                .filter(|(reached, _)| problem.code == "syntax" && *reached > parser.position);
             report.error(further.map_or(problem, |(_, problem)| problem));
             module.unreadable.insert(first.to_owned());
             parser.skip_declaration(start);
@@ -44,6 +55,14 @@ pub(super) fn parse(text: &str, report: &mut Report) -> Module {
         ));
     }
     module
+}
+
+/// The place of `spec(T) :-`, which no RML holds.
+fn prolog_clause(tokens: &[Token]) -> Option<Span> {
+    let is_head = |tokens: &&[Token; 6]| {
+        matches!(tokens.each_ref().map(|it| it.text), ["spec", "(", _, ")", ":", "-"])
+    };
+    tokens.array_windows().find(is_head).map(|head| head[0].span)
 }
 
 impl Parser<'_> {
@@ -91,16 +110,20 @@ impl Parser<'_> {
     }
 
     fn declaration(&mut self, module: &mut Module) -> Parsed<()> {
-        if self.peek().is_upper_name() {
+        let place = if self.peek().is_upper_name() {
             module.definitions.push(self.definition()?);
+            Place::AfterTerm
         } else if self.peek().is_lower_name() {
-            module.declarations.push(self.event_type()?);
+            let declaration = self.event_type()?;
+            let is_guarded = matches!(declaration.condition, Condition::AllOf(_));
+            module.declarations.push(declaration);
+            if is_guarded { Place::AfterCondition } else { Place::AfterPattern }
         } else if self.at(":") && self.ahead(1).text == "-" {
-            return Err(self.unexpected("a declaration", "a Prolog spec belongs in a `.pl` file"));
+            return Err(self.unexpected("a declaration", PROLOG_FILES));
         } else {
             return Err(self.unexpected("a declaration", DECLARATION_FORMS));
-        }
-        self.expect(";", "end each declaration with `;`")
+        };
+        self.expect_at(place, ";", "end each declaration with `;`")
     }
 
     fn definition(&mut self) -> Parsed<Definition> {
@@ -127,8 +150,9 @@ impl Parser<'_> {
         }
         let is_negated = self.eat("not");
         if !self.eat("matches") {
-            let problem = self.unexpected("`matches`", DECLARATION_FORMS);
-            return Err(Problem { help: DECLARATION_FORMS.to_owned(), ..problem });
+            let problem = self.unexpected_at(Place::AfterName, "`matches`", DECLARATION_FORMS);
+            let help = if self.at("=") { DECLARATION_FORMS.to_owned() } else { problem.help };
+            return Err(Problem { help, ..problem });
         }
         let mut condition = self.alternatives()?;
         if is_negated {
@@ -157,7 +181,11 @@ impl Parser<'_> {
         let is_literal = matches!(self.peek().kind, Kind::Number(_) | Kind::Text(_));
         if !is_literal && !["{", "[", "_", "true", "false", "null"].contains(&self.peek().text) {
             let help = "after `matches` write a pattern such as `{key:value}`, or an event type";
-            return Err(self.unexpected("a pattern or an event type", help));
+            return Err(self.unexpected_at(
+                Place::BeforePattern,
+                "a pattern or an event type",
+                help,
+            ));
         }
         let pattern = self.operand()?;
         if !matches!(pattern.kind, DataKind::Object(_) | DataKind::Wildcard) {

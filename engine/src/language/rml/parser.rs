@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::lexer::{Kind, Token};
+use super::slips::Place;
 use crate::Limits;
 use crate::core::Span;
 use crate::language::report::{Problem, quote};
@@ -129,7 +130,8 @@ impl<'t> Parser<'t> {
         if self.peek().is_lower_name() {
             return Ok(self.name());
         }
-        Err(self.unexpected("a variable", "a variable starts in lower case, and is not a keyword"))
+        let help = "a variable starts in lower case, and is not a keyword";
+        Err(self.unexpected_at(Place::Parameter, "a variable", help))
     }
 
     /// Whether `Name<…> =` or `name(…) matches` starts here. Neither occurs inside a declaration.

@@ -131,6 +131,29 @@ fn common_slips_of_syntax_get_their_remedy() {
 }
 
 #[test]
+fn the_habits_of_other_languages_get_their_remedy() {
+    says("Main = a -> b;", "syntax", "-", "nothing between them");
+    says("Main = {let x; a(x), b(x)};", "syntax", ",", "nothing between them");
+    says("Main = a then b;", "unknown-name", "then", "nothing between them");
+    says("Main = (a || b);", "syntax", "||", "`a \\/ b`");
+    says("Main = a or b;", "unknown-name", "or", "`a \\/ b`");
+    says("Main = a && b;", "syntax", "&&", "in any order");
+    says("Main = !a;", "syntax", "!", "`other not matches a;`");
+    says("Main = a{1,3};", "syntax", ",", "`E{2} E?{3}`");
+    says("Main = a();", "syntax", ")", "left out");
+    says("Main = a(_) with true;", "syntax", "with", "belongs to an event type");
+    says("t matches a(x) where x > 1; Main = t;", "syntax", "where", "starts with `with`");
+    says("t matches a(x) with x > 1 and x < 3; Main = t;", "syntax", "and", "`&&`");
+    says("t matches a(x) with x % 2 == 0; Main = t;", "syntax", "%", "arithmetic operators");
+    says("t matches {k: > 1}; Main = t;", "syntax", ">", "in a guard");
+    says("t matches {@time:_}; Main = t;", "syntax", "@", "quote such a key");
+    says("t matches {k:1, ...}; Main = t;", "syntax", "...", "more keys");
+    says("fs-open matches {k:1}; Main = a;", "syntax", "-", "letters, digits");
+    says("Main = (a b | Main)?;", "unguarded-recursion", "Main", "`a (b | Main)`");
+    says("spec(T) :- T = a:eps.", "syntax", "spec", "`.pl` file");
+}
+
+#[test]
 fn all_errors_come_together_in_source_order_and_none_follows_from_another() {
     let text = "Main = t u(1) B zz a(x) b(1, 2) C;
         t matches {k:};

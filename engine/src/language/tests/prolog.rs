@@ -160,6 +160,19 @@ fn other_prolog_is_refused_at_the_goal() {
 }
 
 #[test]
+fn the_clauses_of_the_papers_monitor_are_passed_over_with_a_warning() {
+    let text = "spec(any:eps).
+        next(eps, _, eps, []) :- fail.
+        :- http_handler(/, manage_request, []).
+        manage_request(R) :- (read(R) -> reply(json([error=(@false)])) ; true).";
+    let spec = compiled(text, Notation::Prolog);
+    let codes: Vec<_> = spec.warnings().iter().map(|warning| warning.code).collect();
+    assert_eq!(codes, ["ignored-clause"; 3]);
+    assert_eq!(marks(&spec, Semantics::Exact, "a a"), "tx");
+    refuses("spec(eps). next(1).", &[("unsupported", "next(1)")]);
+}
+
+#[test]
 fn slips_of_precedence_are_explained() {
     refuses("spec(T) :- T = a:eps | b:eps.", &[("syntax", "T = a:eps | b:eps")]);
     refuses("spec(T) :- T = a >> b >> T.", &[("syntax", "a >> b >> T")]);

@@ -134,6 +134,7 @@ fn repetitions_count_and_stack() {
     gives("Main = a{2} b{0};", "a a a b", "ftxx");
     gives("Main = {let n; a(n) b{n + 1}};", "a1 b b b", "fftx");
     gives("Main = (a b c)!;", "a c b", "txt");
+    gives("Main = a{2} a?{1};", "a a a a", "fttx");
     gives("Main = a{2}*;", "a a a", "ftf");
 }
 

@@ -100,6 +100,8 @@ fn what_can_never_match_is_marked() {
         "t matches 'ping'; Main = t a{-1};",
         &[("never-matches", "'ping'"), ("never-matches", "-1")],
     );
+    let text = "t matches a(x) with x >= '2026' || x != 'k'; Main = t;";
+    warns(text, &[("never-matches", "'2026'")]);
 }
 
 #[test]

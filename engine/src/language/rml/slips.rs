@@ -1,0 +1,83 @@
+//! Remedies for what people bring along from other languages.
+
+use super::parser::{Parsed, Parser};
+use crate::language::report::{Problem, quote};
+
+/// Where in a declaration the parser met a token that it cannot use.
+#[derive(Clone, Copy)]
+pub(super) enum Place {
+    AfterName,
+    Parameter,
+    BeforeTerm,
+    AfterTerm,
+    BeforePattern,
+    AfterPattern,
+    Key,
+    BeforeValue,
+    AfterCondition,
+}
+
+const SEQUENCE: &str = "events in a row need nothing between them: `a b`";
+const CHOICE: &str = "write `a \\/ b` for one or the other";
+const BOTH: &str = "write `a | b` for both in any order, or `a /\\ b` for events that fit both";
+const NEGATION: &str = "to negate an event type, declare another: `other not matches a;`";
+
+fn remedy(place: Place, token: &str) -> Option<&'static str> {
+    use Place::*;
+    Some(match (place, token) {
+        (AfterName, "-" | ".") => "a name consists of letters, digits and `_`",
+        (Parameter | BeforeTerm, ")") => "parentheses with nothing in them are left out",
+        (BeforeTerm, "let" | "var") => "a binder goes in braces: `{let x; E}`",
+        (BeforeTerm | BeforePattern, "not" | "!") => NEGATION,
+        (BeforeTerm, "[") => "write `E?` for what may be left out, and `(E)` for a group",
+        (BeforeTerm, "*") => "`*` follows what it repeats, and `_` stands for any value",
+        (AfterTerm, "-" | "," | "." | ":") => SEQUENCE,
+        (AfterTerm, "||" | "/" | "\\") => CHOICE,
+        (AfterTerm, "&&" | "&") => BOTH,
+        (AfterTerm, "with") => {
+            "a guard belongs to an event type: `big(x) matches a(x) with x > 1;`"
+        }
+        (AfterPattern, "where" | "when" | "if" | "and" | "&&") => "a guard starts with `with`",
+        (AfterPattern, "\\/" | "||" | "or" | ",") => "put `|` between alternatives",
+        (Key, "...") => "leave it out: an object may always have more keys than its pattern",
+        (Key, "." | "@" | "#" | "/") => {
+            "quote such a key, as in `{'@a.b':x}`; a nested key is `{outer:{inner:x}}`"
+        }
+        (BeforeValue, "<" | "<=" | ">" | ">=" | "!=") => {
+            "bind the value and compare it in a guard: `{key:x} with x > 5`"
+        }
+        (BeforeValue, "!" | "not") => "write the opposite comparison, or `(…) == false`",
+        (BeforeValue, "/") => "there are no regular expressions; list the strings, as `'a' | 'b'`",
+        (BeforeValue, "*") => "`_` stands for any value",
+        (BeforeValue, "True" | "False" | "None") => "write `true`, `false` or `null`",
+        (AfterCondition, "and" | "or" | "|" | ",") => "join conditions with `&&` or `||`",
+        (AfterCondition, "%" | "mod") => "the arithmetic operators are + - * / and ^",
+        _ => return None,
+    })
+}
+
+/// The remedy for a word that other languages reserve, and that names no event type here.
+pub(in crate::language) fn remedy_for_name(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "then" => SEQUENCE,
+        "or" => CHOICE,
+        "and" => BOTH,
+        "eps" => "RML calls the empty trace `empty`",
+        _ => return None,
+    })
+}
+
+impl Parser<'_> {
+    /// As [`unexpected`](Parser::unexpected), with a better help if the token is a known slip.
+    pub(super) fn unexpected_at(&self, place: Place, expected: &str, help: &str) -> Problem {
+        let problem = self.unexpected(expected, help);
+        match remedy(place, self.peek().text).filter(|_| !self.at_declaration()) {
+            Some(remedy) => Problem { help: remedy.to_owned(), ..problem },
+            None => problem,
+        }
+    }
+
+    pub(super) fn expect_at(&mut self, place: Place, text: &str, help: &str) -> Parsed<()> {
+        if self.eat(text) { Ok(()) } else { Err(self.unexpected_at(place, &quote(text), help)) }
+    }
+}
