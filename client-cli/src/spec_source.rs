@@ -63,14 +63,9 @@ impl SpecSource {
         let fetch =
             async { remote.connect().await?.get_spec(request).await.map_err(client::refusal) };
         let spec = client::block_on(fetch).map_err(|error| {
-            let names: Vec<_> = library::all().iter().map(|entry| entry.name).collect();
-            output::with_help(
-                format!("cannot find the spec {name}: {error:#}"),
-                format!(
-                    "SPEC is a .rml or .pl file, a pushed spec, or one of {}",
-                    names.join(", ")
-                ),
-            )
+            let message =
+                format!("{name} is not in the library, so the server was asked: {error:#}");
+            output::with_help(message, how_to_name(&name))
         })?;
         let spec = spec.into_inner();
         let notation = match spec.notation() {
@@ -129,6 +124,15 @@ impl SpecText {
             )
         })
     }
+}
+
+fn how_to_name(wrong: &str) -> String {
+    let mut files = ["rml", "pl"].map(|extension| format!("{wrong}.{extension}")).into_iter();
+    if let Some(file) = files.find(|file| Path::new(file).is_file()) {
+        return format!("for the file, write {file}");
+    }
+    let names: Vec<_> = library::all().iter().map(|entry| entry.name).collect();
+    format!("SPEC is a .rml or .pl file, a pushed spec, or one of {}", names.join(", "))
 }
 
 /// The semantics that `--semantics` asks for, or else the notation's own.

@@ -59,6 +59,8 @@ impl Remote {
             let (url, cause) = (&self.server, status::root_cause(&error));
             let help = if cause.contains("certificate") {
                 "--ca-cert FILE names the authority that signed the server's certificate"
+            } else if cause.contains("corrupt message") {
+                "it answers without TLS, so give its address as http://"
             } else {
                 "start one with `tracewarden-server`, or give its address with --server URL"
             };

@@ -45,12 +45,15 @@ impl Outage {
 
     /// Waits before the next try, or gives up with the failure.
     pub async fn wait(&mut self, status: Status) -> Result<()> {
-        let lasted = self.began.map(|began| began.elapsed()).unwrap_or_default();
-        if !is_transient(&status) || lasted >= self.patience {
+        if !is_transient(&status) {
             return Err(refusal(status));
         }
-        if self.began.is_none() {
-            self.began = Some(Instant::now());
+        let is_new = !self.is_under_way();
+        let lasted = self.began.get_or_insert_with(Instant::now).elapsed();
+        if lasted >= self.patience {
+            return Err(refusal(status));
+        }
+        if is_new {
             output::warn(&format!("{}; trying again", cause(&status)));
         }
         let advice = ErrorDetail::of(&status).and_then(|detail| detail.retry_after());
@@ -58,6 +61,11 @@ impl Outage {
             .await;
         self.pause = LONGEST_PAUSE.min(self.pause * 2);
         Ok(())
+    }
+
+    /// Whether the last try failed.
+    pub fn is_under_way(&self) -> bool {
+        self.began.is_some()
     }
 
     /// Notes a success.

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use serde_json::value::RawValue;
 use tracewarden_engine::{Monitor, Residual, Verdict};
 use tracewarden_proto::v1;
@@ -51,6 +51,9 @@ impl Check {
         if self.steps {
             global.output.require(&[])?;
         }
+        if self.trace.names_a_spec() {
+            bail!("the spec comes first, and then the trace: tracewarden check SPEC TRACE");
+        }
         let source = SpecSource::parse(&self.spec)?.text(&global.remote)?;
         let spec = source.compile()?;
         let mut monitor = Monitor::new(&spec, spec_source::semantics(self.semantics, &spec));
@@ -88,7 +91,10 @@ impl Check {
                     report.out.flush()?;
                     continue;
                 }
-                Next::End => return Ok(()),
+                Next::End => {
+                    report.warn_if_empty(trace.name());
+                    return Ok(());
+                }
             };
             report.verdict(verdict.as_str(), verdict == Verdict::Violated)?;
             if self.steps {

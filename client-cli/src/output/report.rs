@@ -3,7 +3,7 @@
 use anyhow::Result;
 use tracewarden_proto::v1::Violation;
 
-use super::{Finding, Format, Out, count, write_recorded};
+use super::{Finding, Format, Out, count, warn, write_recorded};
 use crate::Outcome;
 
 pub struct Report {
@@ -72,6 +72,13 @@ impl Report {
     /// Whether no violation has been seen so far.
     pub fn is_clean(&self) -> bool {
         self.out.outcome_if_closed != Outcome::Violated
+    }
+
+    /// An export that failed leaves an empty trace, which most specs accept.
+    pub fn warn_if_empty(&self, trace: &str) {
+        if self.events == 0 {
+            warn(&format!("{trace} holds no event"));
+        }
     }
 
     /// Prints the summary, which ends in `remark`.

@@ -16,7 +16,7 @@ use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
-use tracewarden_engine::StepError;
+use tracewarden_engine::{Notation, StepError};
 
 use self::bytes::Bytes;
 use self::framing::{Fault, Frame, Framing};
@@ -40,6 +40,11 @@ pub struct TraceArgs {
 }
 
 impl TraceArgs {
+    /// Whether the trace is named like a spec, as when the two arguments are swapped.
+    pub fn names_a_spec(&self) -> bool {
+        self.path.as_deref().and_then(Notation::of_path).is_some()
+    }
+
     /// Opens the trace, with a progress bar that follows the reading.
     pub fn open(&self) -> Result<(Trace, Progress)> {
         let (name, input, size): (_, Bytes, _) = match &self.path {

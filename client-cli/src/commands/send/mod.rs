@@ -51,7 +51,8 @@ impl SendEvents {
         let producer = self.producer.map_or_else(fresh_producer, Ok)?;
         let client = global.remote.connect().await?;
         let target = Target { client, session: self.session, producer: producer.clone() };
-        let mut upload = Upload::new(target, trace.name().to_owned(), &mut report, self.retry_for);
+        let trace_name = trace.name().to_owned();
+        let mut upload = Upload::new(target, trace_name.clone(), &mut report, self.retry_for);
 
         let (chunks, mut input) = mpsc::channel(CHUNKS_AHEAD);
         let reader = thread::spawn(move || read(trace, &chunks));
@@ -71,6 +72,7 @@ impl SendEvents {
             ));
         }
         result?;
+        report.warn_if_empty(&trace_name);
         let mut remark = String::new();
         if let duplicates @ 1.. = duplicates.min(report.events) {
             remark += &format!("; {duplicates} had been sent before");

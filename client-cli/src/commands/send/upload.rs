@@ -71,7 +71,7 @@ impl<'a> Upload<'a> {
 
     /// Whether the session may have taken any event.
     pub fn has_begun(&self) -> bool {
-        self.reached && (self.report.events > 0 || !self.backlog.is_empty())
+        self.report.events > 0 || (self.outage.is_under_way() && !self.backlog.is_empty())
     }
 
     pub async fn run(&mut self, input: &mut mpsc::Receiver<Chunk>) -> Result<()> {
@@ -83,6 +83,9 @@ impl<'a> Upload<'a> {
                 }
                 tokio::time::sleep(detail.retry_after().unwrap_or_default().max(SHORTEST_WAIT))
                     .await;
+            } else if detail.reason() == ErrorReason::NotFound {
+                let help = "`tracewarden session create NAME --spec SPEC` starts one";
+                return Err(output::with_help(detail.message, help));
             } else if self.reached || detail.reason() != ErrorReason::Unspecified {
                 self.outage.wait(status).await?;
             } else {

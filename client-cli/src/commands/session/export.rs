@@ -9,6 +9,10 @@ use crate::output::{self, Out, Progress};
 
 /// Write a session's retained events as JSON Lines
 #[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  tracewarden session export pumps > events.jsonl
+  tracewarden session export pumps | tracewarden check new.rml --allow-unfinished")]
 pub struct Export {
     /// The session's name
     name: String,

@@ -41,6 +41,10 @@ pub enum SessionCommand {
 
 /// Start a monitor under a new name
 #[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  tracewarden session create pumps --spec pumps.rml
+  tracewarden session create app --spec fs-async --allow-existing")]
 pub struct Create {
     /// The session's name
     name: String,

@@ -3,13 +3,15 @@
 use std::time::SystemTime;
 
 use prost_types::Timestamp;
+use tonic::Code;
 use tracewarden_proto::v1;
 
-use crate::args;
+use crate::client::Client;
+use crate::{args, output};
 
 #[derive(Debug, clap::Args)]
 pub struct Filter {
-    /// Only of this spec
+    /// Only of this spec, in any version
     #[arg(long, global = true, value_name = "NAME", value_parser = args::name)]
     spec: Option<String>,
 
@@ -21,7 +23,7 @@ pub struct Filter {
     #[arg(long, global = true, allow_negative_numbers = true, value_parser = args::name)]
     value: Option<String>,
 
-    /// Only from this time on: an age such as 2h, a date in UTC, or RFC 3339
+    /// Only from this time on: an age such as 2h, a date or time in UTC, or RFC 3339
     #[arg(long, global = true, value_name = "TIME", value_parser = moment)]
     since: Option<Timestamp>,
 
@@ -43,6 +45,18 @@ impl Filter {
         }
     }
 
+    /// Keeps a misspelt `--spec` from passing for a clean record. It is no error, since violations
+    /// outlive their spec.
+    pub async fn warn_of_unknown_spec(&self, client: &mut Client) {
+        let Some(name) = self.spec.clone() else { return };
+        if let Err(status) = client.get_spec(v1::GetSpecRequest { name, version: 0 }).await
+            && status.code() == Code::NotFound
+        {
+            let message = status.message();
+            output::warn(&format!("{message}; --spec takes a name, with no version or extension"));
+        }
+    }
+
     /// Whether it names a point in the history to start from.
     pub fn has_start(&self) -> bool {
         self.since.is_some() || self.after.is_some()
@@ -51,13 +65,21 @@ impl Filter {
 
 /// Parses an age, a date or a time.
 pub fn moment(text: &str) -> Result<Timestamp, &'static str> {
-    if let Ok(age) = args::duration(text) {
+    if let Ok(age) = args::duration(text.trim_end_matches(" ago")) {
         let then = SystemTime::now().checked_sub(age).unwrap_or(SystemTime::UNIX_EPOCH);
         return Ok(then.max(SystemTime::UNIX_EPOCH).into());
     }
-    let time = text.is_ascii().then(|| text.to_ascii_uppercase().parse().ok());
+    let time = text.is_ascii().then(|| with_seconds(text).to_ascii_uppercase().parse().ok());
     time.flatten()
         .ok_or("expected an age (2h), a date (2026-03-02) or a time (2026-03-02T09:14:00Z)")
+}
+
+/// RFC 3339 wants seconds, which people leave out.
+fn with_seconds(time: &str) -> String {
+    match time.split_at_checked("2026-03-02T09:14".len()) {
+        Some((minute, zone)) if !zone.starts_with(':') => format!("{minute}:00{zone}"),
+        _ => time.to_owned(),
+    }
 }
 
 #[cfg(test)]
@@ -70,7 +92,9 @@ mod tests {
         assert_eq!(seconds("1970-01-02"), Ok(86_400));
         assert_eq!(seconds("1970-01-02T03:00:00+02:00"), Ok(90_000));
         assert_eq!(seconds("1970-01-02 00:00:01z"), Ok(86_401));
-        assert_eq!(seconds("9999y"), Ok(0));
+        assert_eq!(seconds("1970-01-02 00:01"), Ok(86_460));
+        assert_eq!(seconds("1970-01-02T01:01+01:00"), Ok(86_460));
+        assert_eq!(seconds("9999 years ago"), Ok(0));
         let earlier = seconds("1h30m").unwrap();
         assert!((5400..9000).contains(&(Timestamp::from(SystemTime::now()).seconds - earlier)));
         for text in ["", "5", "01/02/2026", "2026-02-30", "yesterday", "2026-01-0é"] {

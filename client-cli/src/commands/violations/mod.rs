@@ -5,7 +5,7 @@ mod rows;
 
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use prost_types::Timestamp;
 use tracewarden_proto::{Word, v1};
 
@@ -64,14 +64,25 @@ enum View {
         /// The violation's id
         id: u64,
     },
+    #[command(external_subcommand)]
+    Other(Vec<String>),
 }
 
 impl Violations {
     pub async fn run(self, global: &Global) -> Result<Outcome> {
+        let (mut client, format) = (global.remote.connect().await?, global.output);
+        self.filter.warn_of_unknown_spec(&mut client).await;
         let filter =
             v1::ViolationFilter { until: self.until, ..self.filter.into_message(self.session) };
-        let (mut client, format) = (global.remote.connect().await?, global.output);
+        if filter.since.zip(filter.until).is_some_and(|(from, to)| from.seconds > to.seconds) {
+            bail!("--since is later than --until, so no violation can meet both");
+        }
         match self.view {
+            Some(View::Other(words)) => {
+                let help = "list with no argument or with --session NAME, open one with `show ID`, \
+                            or use `count`";
+                return Err(output::with_help(format!("unexpected `{}`", words.join(" ")), help));
+            }
             Some(View::Show { id }) => show(client, format.require(&[])?, id).await?,
             Some(View::Count { by, bucket }) => count(client, format, filter, by, bucket).await?,
             None => {

@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
 use serde_json::json;
-use tracewarden_system_tests::{Cli, Folder, Output, tracewarden};
+use tracewarden_system_tests::{Cli, Folder, Output, Process, tracewarden};
 
 use super::{FILES, events, long_trace};
 
@@ -139,4 +139,19 @@ fn what_cannot_be_found_is_named() {
     tracewarden(&["check", "no-such.rml"]).run().fails_with("cannot read no-such.rml");
     tracewarden(&["check", "Cargo.toml"]).run().fails_with("must end in .rml or .pl");
     tracewarden(&["check", "fs-asinc"]).run().fails_with("fs-async");
+}
+
+#[test]
+fn a_slip_in_the_arguments_gets_its_remedy() {
+    let swapped = tracewarden(&["check", "specs/fs-sync.pass.jsonl", "specs/fs-sync.rml"]);
+    swapped.run().fails_with("the spec comes first");
+    let folder = Folder::default();
+    folder.file("files.rml", FILES);
+    let mut bare = tracewarden(&["check", "files"]).into_command();
+    Process::spawn(bare.current_dir(folder.path(""))).finish().fails_with("write files.rml");
+}
+
+#[test]
+fn an_empty_trace_draws_a_warning() {
+    assert_eq!(check("\n", &[]).exits(0).stderr, "warning: standard input holds no event\n");
 }

@@ -64,6 +64,17 @@ fn each_filter_narrows_the_list_and_the_count() {
 }
 
 #[test]
+fn a_search_that_cannot_find_anything_says_why() {
+    let server = server_with_session();
+    violate(&server, "s", &["use 7"]);
+    let search = |options| server.cli(&["violations"]).args(options);
+    assert!(search(&["--spec", "files@1"]).ok().stderr.contains("with no version"));
+    assert_eq!(search(&["--spec", "files"]).ok().stderr, "");
+    search(&["--since", "1h", "--until", "2h"]).run().fails_with("later than --until");
+    search(&["s"]).run().fails_with("--session NAME");
+}
+
+#[test]
 fn one_violation_opens_with_the_events_before_it() {
     let server = server_with_session();
     violate(&server, "s", &["open 3", "close 3", "use 3"]);

@@ -44,7 +44,8 @@ fn a_session_is_shown_closed_reset_and_deleted() {
     let closed = server.cli(&["session", "close", "s"]).run().exits(1);
     assert!(closed.stdout.starts_with("incomplete after event 2"), "{closed:?}");
     let send = || server.cli(&["send", "s"]).stdin(events(&["open 4", "close 4"]));
-    send().run().fails_with("closed").fails_with("session reset");
+    let refused = send().run().fails_with("closed").fails_with("session reset");
+    assert!(!refused.stderr.contains("to resume"), "{refused:?}");
     server.cli(&["session", "reset", "s"]).ok();
     send().ok();
 
@@ -61,16 +62,6 @@ fn a_halting_session_rejects_all_after_its_first_violation() {
     let send = server.cli(&["send", "strict", "-o", "verdicts"]);
     let send = send.stdin(events(&["open 3", "use 4", "close 3"])).run();
     assert_eq!(send.exits(1).stdout, "pending\nviolated\nviolated\n");
-}
-
-#[test]
-fn an_export_is_json_lines_whatever_shape_was_sent() {
-    let server = server_with_session();
-    let array = "[\n  {\n    \"op\": \"open\",\n    \"fd\": 3\n  },\n{\"op\":\"close\",\"fd\":3}]";
-    server.cli(&["send", "s"]).stdin(array).ok();
-    let export = || server.cli(&["session", "export", "s"]);
-    assert_eq!(export().ok().stdout, events(&["open 3", "close 3"]));
-    assert_eq!(export().args(&["--after", "1"]).ok().stdout, events(&["close 3"]));
 }
 
 #[test]

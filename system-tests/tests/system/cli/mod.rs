@@ -4,10 +4,17 @@ mod check;
 mod history;
 mod lint;
 mod manage;
+mod manual;
+mod replay;
 mod send;
+mod terminal;
 mod usage;
 
-use tracewarden_system_tests::{Folder, Server};
+use std::path::Path;
+use std::process::Command;
+use std::{env, iter};
+
+use tracewarden_system_tests::{Folder, Server, binary};
 
 /// Each file is opened, used and closed, and many may be open at once.
 const FILES: &str = "\
@@ -34,6 +41,18 @@ fn long_trace(files: usize) -> String {
         events(&steps.each_ref().map(String::as_str))
     };
     (1..=files).map(file).collect()
+}
+
+/// A shell in `folder` that finds `tracewarden`, which calls `server`.
+fn shell(server: &Server, folder: &Folder, script: &str) -> Command {
+    let program = binary("tracewarden");
+    let binaries = Path::new(program.get_program()).parent().unwrap().to_owned();
+    let path = env::var_os("PATH").unwrap();
+    let path = env::join_paths(iter::once(binaries).chain(env::split_paths(&path))).unwrap();
+    let mut shell = Command::new("bash");
+    shell.args(["-c", script]).current_dir(folder.path("")).env_clear();
+    shell.env("PATH", path).env("TRACEWARDEN_SERVER", server.url());
+    shell
 }
 
 /// Creates a session on [`FILES`], which is pushed as `files`.

@@ -131,5 +131,5 @@ fn a_wrong_session_is_refused_before_the_first_event() {
     let server = server_with_session();
     let mut send = server.cli(&["send", "other"]).spawn();
     send.await_stderr("error: ");
-    send.finish().fails_with("other");
+    send.finish().fails_with("other").fails_with("session create");
 }
