@@ -34,7 +34,12 @@ async function start([name, [command, ...args]]) {
   const errors = text(child.stderr);
   const { value: port } = await child.stdout.iterator({ destroyOnReturn: false }).next();
   if (!port) throw new Error(`the ${name} server did not start: ${await errors}`);
-  return { name, url: `http://127.0.0.1:${Number(port)}`, errors, samples: /** @type {Sample[]} */ ([]) };
+  return {
+    name,
+    url: `http://127.0.0.1:${Number(port)}`,
+    errors,
+    samples: /** @type {Sample[]} */ ([]),
+  };
 }
 
 /**
@@ -58,7 +63,9 @@ async function usage(server) {
  */
 async function load(server, seconds) {
   const before = await usage(server);
-  const report = execFileSync('wrk', ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, server.url], { encoding: 'utf8' });
+  const report = execFileSync('wrk', ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, server.url], {
+    encoding: 'utf8',
+  });
   if (/Non-2xx|Socket errors/.test(report)) throw new Error(`requests failed:\n${report}`);
   const after = await usage(server);
   return {
@@ -79,9 +86,12 @@ async function stop(server, monitored) {
   const errors = await server.errors;
   if (!monitored) return;
   const events = Number(/^(\d+) events, 1 violation$/m.exec(errors)?.[1]);
-  if (!(events >= 2 * served)) throw new Error(`not all of ${served} requests were judged:\n${errors}`);
+  if (!(events >= 2 * served))
+    throw new Error(`not all of ${served} requests were judged:\n${errors}`);
   const lag = Math.round(performance.now() - asked);
-  console.log(`${server.name}: ${events} events of ${served} requests judged, ${lag} ms after the last`);
+  console.log(
+    `${server.name}: ${events} events of ${served} requests judged, ${lag} ms after the last`,
+  );
 }
 
 /** @param {number[]} values */
@@ -114,8 +124,14 @@ async function main() {
     }
   }
   for (const server of servers) await stop(server, server !== plain);
-  console.table(Object.fromEntries(servers.map(({ name, samples }) => [name, summarize(samples, plain.samples)])));
-  const cost = median(withSites.samples.map(({ cpu }, round) => cpu - withoutSites.samples[round].cpu));
+  console.table(
+    Object.fromEntries(
+      servers.map(({ name, samples }) => [name, summarize(samples, plain.samples)]),
+    ),
+  );
+  const cost = median(
+    withSites.samples.map(({ cpu }, round) => cpu - withoutSites.samples[round].cpu),
+  );
   console.log(`Finding the call site costs ${cost.toFixed(1)} µs of CPU a request.`);
 }
 

@@ -186,7 +186,12 @@ test('a session with another spec is replaced only on request', async () => {
 });
 
 test('a session with the same spec goes on, whatever its other settings', async () => {
-  await server.post('sessions', { name: 'own', spec_text: COUNTING, halt: true, semantics: 'exact' });
+  await server.post('sessions', {
+    name: 'own',
+    spec_text: COUNTING,
+    halt: true,
+    semantics: 'exact',
+  });
   await server.post('sessions/own/events', { n: 1 });
   const client = connect('own');
   await client.ensureSession({ specText: COUNTING, replace: true });

@@ -171,9 +171,10 @@ test('a call that throws is reported, and so is all after it', async () => {
   const { events, status } = await traced(`const cycle = { big: 1n }; cycle.self = cycle;
     function fail() { throw new RangeError('no'); }
     try { fail(cycle); } catch { Math.abs(-1); }`);
-  const [, failed, , later] = events;
+  const [, , made, failed, , later] = events;
+  assert.equal(made.name, 'RangeError');
   assert.deepEqual(failed.args, [{ big: 1, self: '[Circular]' }]);
-  assert.deepEqual([failed.error.name, later.res, events.length, status], ['RangeError', 1, 4, 0]);
+  assert.deepEqual([failed.error.name, later.res, events.length, status], ['RangeError', 1, 6, 0]);
 });
 
 for (const [ending, source, expected] of [
@@ -202,7 +203,7 @@ test('a modern program prints and returns what it does without Jalangi', async (
   );
   const names = (await server.events(session)).map(({ name }) => name);
   assert.deepEqual(
-    names.filter((name) => /^(_|Wrapper|bound )/.test(name)),
+    names.filter((name) => /^(_|Wrapper)/.test(name)),
     [],
     "none of Babel's own functions",
   );

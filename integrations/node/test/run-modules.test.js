@@ -11,15 +11,25 @@ async function callsOf(modules, files, main = 'app.js') {
   assertClean(plain);
   const flags = modules.flatMap((name) => ['--module', name]);
   assert.deepEqual(await project.run(flags, [main]), plain);
-  const events = project.events().filter(({ event, module }) => event.endsWith('pre') && module !== 'fs');
-  return events.map(({ name, call }) => (call ? `callback of ${call}` : name));
+  const events = project
+    .events()
+    .filter(({ event, module }) => event.endsWith('pre') && module !== 'fs');
+  return events.map((it) =>
+    it.call ? `callback of ${it.call}` : it.class ? `${it.class}#${it.name}` : it.name,
+  );
 }
 
 const POOL = `class Connection { #open = true; release() { return this.#open; } }
   const acquire = (done) => done(new Connection());
   async function drain() {}`;
 const USE_POOL = 'acquire((connection) => console.log(connection.release())); drain();';
-const POOL_CALLS = ['pool.acquire', 'callback of pool.acquire', 'release', 'pool.drain', 'callback of pool.drain'];
+const POOL_CALLS = [
+  'pool.acquire',
+  'callback of pool.acquire',
+  'Connection#release',
+  'pool.drain',
+  'callback of pool.drain',
+];
 const COMMONJS = `${POOL}; module.exports = { Connection, acquire, drain };`;
 const ESM = `${POOL}; export { Connection, acquire, drain };`;
 
@@ -60,7 +70,8 @@ test("an ES module's variables stay live, and its default export is watched", as
 test('a comment about a default export does not create one', async () => {
   const files = {
     'tools.mjs': '// There is no export default here.\nexport function use() {}',
-    'app.mjs': "import * as tools from './tools.mjs'; tools.use(); console.log(Object.keys(tools));",
+    'app.mjs':
+      "import * as tools from './tools.mjs'; tools.use(); console.log(Object.keys(tools));",
   };
   assert.deepEqual(await callsOf(['./tools.mjs'], files, 'app.mjs'), ['tools.use']);
 });
@@ -68,9 +79,11 @@ test('a comment about a default export does not create one', async () => {
 test('frozen exports, getters and exported instances are watched', async () => {
   const files = {
     'frozen.js': 'module.exports = Object.freeze({ use: () => 1 });',
-    'compiled.js': "const use = () => 2; Object.defineProperty(exports, 'use', { enumerable: true, get: () => use });",
+    'compiled.js':
+      "const use = () => 2; Object.defineProperty(exports, 'use', { enumerable: true, get: () => use });",
     'instance.js': 'module.exports = new (class { #n = 3; use() { return this.#n; } })();',
-    'app.js': "for (const name of ['frozen', 'compiled', 'instance']) console.log(require(`./${name}`).use());",
+    'app.js':
+      "for (const name of ['frozen', 'compiled', 'instance']) console.log(require(`./${name}`).use());",
   };
   const calls = await callsOf(['./frozen', './compiled', './instance'], files);
   assert.deepEqual(calls, ['frozen.use', 'compiled.use', 'instance.use']);
@@ -80,7 +93,8 @@ test('a listener can be removed again', async () => {
   const files = {
     'bus.js': `const all = new Set();
       module.exports = { subscribe: (it) => { all.add(it); }, unsubscribe: (it) => all.delete(it) };`,
-    'app.js': "const bus = require('./bus'), on = () => {}; bus.subscribe(on); console.log(bus.unsubscribe(on));",
+    'app.js':
+      "const bus = require('./bus'), on = () => {}; bus.subscribe(on); console.log(bus.unsubscribe(on));",
   };
   assert.deepEqual(await callsOf(['./bus'], files), ['bus.subscribe', 'bus.unsubscribe']);
 });
@@ -88,7 +102,8 @@ test('a listener can be removed again', async () => {
 test('built-in modules are watched, even those that the preload uses', async () => {
   const app = `require('zlib').gzip('x'.repeat(9000), () => console.log(require('path').join('a', 'b')));`;
   const calls = await callsOf(['node:zlib', 'path', 'buffer', 'url', 'util', 'fs'], app);
-  for (const call of ['zlib.gzip', 'callback of zlib.gzip', 'path.join']) assert.ok(calls.includes(call), call);
+  for (const call of ['zlib.gzip', 'callback of zlib.gzip', 'path.join'])
+    assert.ok(calls.includes(call), call);
 });
 
 test("a spec on a named module points at the program's fault", async () => {
@@ -98,7 +113,17 @@ test("a spec on a named module points at the program's fault", async () => {
     'lock.rml': `take matches {event:'func_pre', name:'lock.take'}; give matches {event:'func_pre', name:'lock.give'};
       either matches take | give; Main = either >> (take give)*;`,
   });
-  const { status, stderr } = await project.run(['--spec', 'lock.rml', '--module', './lock', '--module', 'lcok']);
-  assert.match(stderr, /at +\S*app.js:3:6\n[^]*never loaded the module lcok\n3 events, 1 violation\n$/);
+  const { status, stderr } = await project.run([
+    '--spec',
+    'lock.rml',
+    '--module',
+    './lock',
+    '--module',
+    'lcok',
+  ]);
+  assert.match(
+    stderr,
+    /at +\S*app.js:3:6\n[^]*never loaded the module lcok\n3 events, 1 violation\n$/,
+  );
   assert.equal(status, 1);
 });

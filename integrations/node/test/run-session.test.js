@@ -38,13 +38,16 @@ test('a session gets the events that its spec can match, from one run after anot
   const first = project.events();
   assertClean(await project.run(session('sound'), [SOUND]));
   assert.deepEqual(await server.events('sound'), [...first, ...project.events()]);
-  assert.deepEqual([first.length, project.events().length], [6, 6]);
+  assert.deepEqual([first.length, project.events().length], [9, 9]);
   assert.notEqual(first[0].id, project.events()[0].id);
 });
 
 test('violations are stored, and shown with their site', async () => {
-  const { status, stderr } = await new Project().run([...session('loop'), '--spec', 'fs-async'], [LOOP, '50']);
-  assert.match(stderr, /^violation at event 4 \(session loop.*\n +at +\S*fs-async.fail.js:5:48/);
+  const { status, stderr } = await new Project().run(
+    [...session('loop'), '--spec', 'fs-async'],
+    [LOOP, '50'],
+  );
+  assert.match(stderr, /^violation at event 6 \(session loop.*\n +at +\S*fs-async.fail.js:5:48/);
   assert.equal(stderr.match(/^violation/gm).length, 10);
   assert.deepEqual([(await server.get('sessions/loop')).violation_count, status], [50, 1]);
 });
@@ -52,15 +55,26 @@ test('violations are stored, and shown with their site', async () => {
 test("--enforce waits for the server's verdict, with a token that may only send", async () => {
   await server.post('sessions', { name: 'enforced', spec: 'fs-async' });
   const { secret } = await server.post('tokens', { tenant: 'default', role: 'ingest' });
-  const { status, stderr } = await new Project().run([...session('enforced', secret), '--enforce'], [LOOP]);
-  assert.match(stderr, /ViolationError: this call violates the spec of session enforced .*expected callback/);
-  const writes = (await server.events('enforced')).filter((it) => it.event === 'func_pre' && it.name === 'fs.write');
+  const { status, stderr } = await new Project().run(
+    [...session('enforced', secret), '--enforce'],
+    [LOOP],
+  );
+  assert.match(
+    stderr,
+    /ViolationError: this call violates the spec of session enforced .*expected callback/,
+  );
+  const writes = (await server.events('enforced')).filter(
+    (it) => it.event === 'func_pre' && it.name === 'fs.write',
+  );
   assert.deepEqual([writes.length, status], [2, 1]);
 });
 
 test('every event arrives once across a restart of the server', async () => {
   const { project, ended, resume } = await startPaused(session('restarted'));
-  await eventually('the first events', async () => (await server.get('sessions/restarted')).event_count === 2);
+  await eventually(
+    'the first events',
+    async () => (await server.get('sessions/restarted')).event_count === 2,
+  );
   await server.kill();
   resume();
   await server.start();
@@ -76,7 +90,10 @@ for (const [flags, outcome, printed] of [
   test(`if the session vanishes, ${outcome} and the run fails`, async () => {
     const name = `vanishing-${flags.length}`;
     const { ended, resume } = await startPaused([...session(name), ...flags]);
-    await eventually('the first events', async () => (await server.get(`sessions/${name}`)).event_count === 2);
+    await eventually(
+      'the first events',
+      async () => (await server.get(`sessions/${name}`)).event_count === 2,
+    );
     await server.request('DELETE', `sessions/${name}`);
     resume();
     const { status, stdout, stderr } = await ended;

@@ -15,15 +15,21 @@ const named = (events, kind, name) => events.filter((it) => it.event === kind &&
 test("the paper's loop is caught at its second write, and the first is pointed out", async () => {
   const { status, stderr } = await new Project().run(FS_ASYNC, [LOOP, '500']);
   const [first] = stderr.split('\n\n');
-  assert.match(first, /^violation at event 4 .*\n +at +\S*fs-async.fail.js:5:48\n.*"args":\[\d+,"1\\n"/);
-  assert.match(first, /expected callback\(\d+\).* since event 3 at \S*fs-async.fail.js:5:48/);
+  assert.match(
+    first,
+    /^violation at event 6 .*\n +at +\S*fs-async.fail.js:5:48\n.*"args":\[\d+,"1\\n"/,
+  );
+  assert.match(first, /expected callback\(\d+\).* since event 4 at \S*fs-async.fail.js:5:48/);
   assert.equal(stderr.match(/^violation/gm).length, 10);
   assert.match(stderr, /events, 500 violations; the first 10 are shown\n$/);
   assert.equal(status, 1);
 });
 
 test('JSON output has every violation', async () => {
-  const { stderr } = await new Project().run([...FS_ASYNC, '--allow-unfinished', '-o', 'json'], [LOOP, '30']);
+  const { stderr } = await new Project().run(
+    [...FS_ASYNC, '--allow-unfinished', '-o', 'json'],
+    [LOOP, '30'],
+  );
   const lines = stderr.trim().split('\n');
   assert.deepEqual(
     lines.map((line) => JSON.parse(line).event.name),
@@ -38,14 +44,17 @@ test('--enforce throws in place of the unsafe write, and the program may go on',
       try { fs.write(fd, 'two', () => {}); } catch (error) { console.log(error.code, error.message); }
     });`);
   const { status, stdout, stderr } = await project.run([...FS_ASYNC, '--enforce']);
-  assert.match(stdout, /^ERR_TRACEWARDEN_VIOLATION this call violates fs-async \(event 4\); expected callback/);
+  assert.match(
+    stdout,
+    /^ERR_TRACEWARDEN_VIOLATION this call violates fs-async \(event 6\); expected callback/,
+  );
   assert.match(stderr, /events, 1 violation\n$/);
   assert.deepEqual([project.read('out.txt'), status], ['onethree', 1]);
 });
 
 test("--enforce stops the paper's loop at its full length, with a stack in the program", async () => {
   const project = new Project();
-  const { status, stderr } = await project.run([...FS_ASYNC, '--enforce'], [LOOP]);
+  const { status, stderr } = await project.run([...FS_ASYNC, '--enforce'], [LOOP, String(2 ** 24)]);
   assert.match(stderr, /ViolationError: .*\n +at \S*fs-async.fail.js:5:48/);
   assert.deepEqual([named(project.events(), 'func_pre', 'fs.write').length, status], [2, 1]);
 });
@@ -106,9 +115,18 @@ test('callbacks and promises carry the id of their call, and objects keep theirs
   const events = project.events();
   const story = ({ id }) => events.filter((it) => it.id === id);
   const all = ['func_pre', 'func_post', 'cb_pre', 'cb_post'];
-  const calls = [...named(events, 'func_pre', 'fs.access'), ...named(events, 'func_pre', 'fs.promises.rm')];
-  assert.deepEqual(calls.map((call) => story(call).map(({ event }) => event)), [all, all, all]);
-  assert.deepEqual(calls.map((call) => story(call)[2].args[0]?.code), [undefined, 'ENOENT', 'ENOENT']);
+  const calls = [
+    ...named(events, 'func_pre', 'fs.access'),
+    ...named(events, 'func_pre', 'fs.promises.rm'),
+  ];
+  assert.deepEqual(
+    calls.map((call) => story(call).map(({ event }) => event)),
+    [all, all, all],
+  );
+  assert.deepEqual(
+    calls.map((call) => story(call)[2].args[0]?.code),
+    [undefined, 'ENOENT', 'ENOENT'],
+  );
   assert.equal(named(events, 'cb_pre', 'done').length, 2);
   assert.equal(calls[0].argIds[1], calls[1].argIds[1]);
   assert.equal(named(events, 'func_post', 'fs.rmdirSync')[0].error.code, 'ENOENT');
@@ -145,22 +163,41 @@ test('cycles, BigInt, getters, proxies and huge values are recorded without runn
     fs.existsSync('.', odd, Buffer.alloc(2 ** 28), 'é\\n'.repeat(1e6), '\\ud800', Array(2 ** 30));`);
   assertClean(await project.run([]));
   const [, odd, buffer, long, surrogate, list] = project.events()[0].args;
-  assert.match(project.read('trace.jsonl'), /"big":4611686018427387904,"huge":"1180591620717411303424"/);
+  assert.match(
+    project.read('trace.jsonl'),
+    /"big":4611686018427387904,"huge":"1180591620717411303424"/,
+  );
   assert.deepEqual([odd.self, odd.proxy, 'getter' in odd], ['[Circular]', '[Proxy]', false]);
   assert.deepEqual(buffer, { type: 'Buffer', length: 2 ** 28 });
   assert.deepEqual([long, surrogate, list.length], [`${'é\n'.repeat(2048)}…`, '\ufffd', 101]);
 });
 
 for (const [what, status, source] of [
-  ['output and an exit code', 7, "console.log(process.argv.slice(2)); console.error('two'); process.exitCode = 7"],
+  [
+    'output and an exit code',
+    7,
+    "console.log(process.argv.slice(2)); console.error('two'); process.exitCode = 7",
+  ],
   ['standard input', 0, "console.log(fs.readFileSync(0, 'utf8'))"],
   ['a crash in a callback', 1, "fs.stat('.', () => { null.property; })"],
   ['an unhandled rejection', 1, "fs.promises.stat('absent')"],
   ['a fatal signal', 'SIGTERM', 'process.kill(process.pid); setTimeout(() => {}, 60000)'],
-  ['the order of ticks', 0, "Promise.resolve().then(() => console.log('job')); process.nextTick(console.log, 'tick')"],
+  [
+    'the order of ticks',
+    0,
+    "Promise.resolve().then(() => console.log('job')); process.nextTick(console.log, 'tick')",
+  ],
   ['promisify', 0, "require('util').promisify(fs.write)(1, 'x').then(console.log)"],
-  ['functions', 0, 'console.log(fs.open.name, fs.open.length, Object.keys(fs), Object.keys(fs.realpath))'],
-  ['listeners', 0, "const on = () => {}; fs.watchFile('.', on); fs.unwatchFile('.', on); console.log('free')"],
+  [
+    'functions',
+    0,
+    'console.log(fs.open.name, fs.open.length, Object.keys(fs), Object.keys(fs.realpath))',
+  ],
+  [
+    'listeners',
+    0,
+    "const on = () => {}; fs.watchFile('.', on); fs.unwatchFile('.', on); console.log('free')",
+  ],
 ]) {
   test(`the program is unchanged: ${what}`, async () => {
     const project = new Project(`const fs = require('fs');\n${source}`);
@@ -187,13 +224,24 @@ for (const [ending, status, source] of [
   test(`no event is lost on ${ending}`, async () => {
     const project = new Project(CALLS + source);
     assert.equal((await project.run([])).status, status);
-    assert.deepEqual([project.events().length, project.events().at(-1).name], [10_002, 'fs.statSync']);
+    assert.deepEqual(
+      [project.events().length, project.events().at(-1).name],
+      [10_002, 'fs.statSync'],
+    );
   });
 }
 
 for (const [whom, status, source] of [
-  ['a busy program', 'SIGTERM', "fs.mkdirSync('ready'); for (const end = Date.now() + 2e5; Date.now() < end; );"],
-  ['its handler', 3, "process.on('SIGTERM', () => process.exit(3)); fs.mkdirSync('ready'); setTimeout(() => {}, 2e5)"],
+  [
+    'a busy program',
+    'SIGTERM',
+    "fs.mkdirSync('ready'); for (const end = Date.now() + 2e5; Date.now() < end; );",
+  ],
+  [
+    'its handler',
+    3,
+    "process.on('SIGTERM', () => process.exit(3)); fs.mkdirSync('ready'); setTimeout(() => {}, 2e5)",
+  ],
 ]) {
   test(`SIGTERM is passed on to ${whom}, and no event is lost`, async () => {
     const project = new Project(CALLS + source);
@@ -206,14 +254,19 @@ for (const [whom, status, source] of [
 }
 
 test('a file left open is a violation, unless that is allowed or a signal stopped the program', async () => {
-  const project = new Project("require('fs').openSync('app.js');\nif (process.argv[2]) process.kill(process.pid);");
+  const project = new Project(
+    "require('fs').openSync('app.js');\nif (process.argv[2]) process.kill(process.pid);",
+  );
   const flags = ['--spec', 'fs-sync'];
   const { status, stderr } = await project.run(flags);
   assert.match(stderr, /^incomplete after event 1 [^]*close\(\d+\).* at \S*app.js:1:15/);
   assert.equal(status, 1);
   assertClean(await project.run([...flags, '--allow-unfinished']));
   const stopped = await project.run(flags, ['app.js', 'stop']);
-  assert.match(stopped.stderr, /^warning: stopped while it owed close\(\d+\), since event 1 at \S*app.js:1:15/);
+  assert.match(
+    stopped.stderr,
+    /^warning: stopped while it owed close\(\d+\), since event 1 at \S*app.js:1:15/,
+  );
   assert.equal(stopped.status, 'SIGTERM');
 });
 
@@ -223,15 +276,24 @@ test('workers and child processes are watched, with ids of their own and long ev
       for (let i = 0; i < 2; i++) { new Worker(__filename); require('child_process').fork(__filename); }
     }
     for (let i = 0; i < 200; i++) require('fs').existsSync('.', 'é'.repeat(4000));`);
-  assertClean(await project.run(['--spec', path.join(__dirname, 'fixtures/run/anything.rml'), '--enforce']));
+  assertClean(
+    await project.run(['--spec', path.join(__dirname, 'fixtures/run/anything.rml'), '--enforce']),
+  );
   const calls = named(project.events(), 'func_pre', 'fs.existsSync');
   const distinct = (key) => new Set(calls.map(key)).size;
-  assert.deepEqual([distinct((it) => it.id), distinct((it) => `${it.pid} ${it.thread}`)], [1000, 5]);
-  assert.equal(distinct((it) => it.args[1]), 1);
+  assert.deepEqual(
+    [distinct((it) => it.id), distinct((it) => `${it.pid} ${it.thread}`)],
+    [1000, 5],
+  );
+  assert.equal(
+    distinct((it) => it.args[1]),
+    1,
+  );
 });
 
 test('a child that outlives the run can still start Node.js', async () => {
-  const project = new Project(`const script = 'while [ -d "$TRACEWARDEN_RUN" ]; do sleep 0.1; done; "$0" -p 42 >late.txt 2>&1';
+  const project =
+    new Project(`const script = 'while [ -d "$TRACEWARDEN_RUN" ]; do sleep 0.1; done; "$0" -p 42 >late.txt 2>&1';
     require('child_process').spawn('sh', ['-c', script, process.execPath], { stdio: 'ignore' }).unref();`);
   assertClean(await project.run([]));
   const late = () => fs.existsSync(project.path('late.txt')) && project.read('late.txt');
@@ -245,8 +307,13 @@ test('the program that npm starts is watched, and npm is not', async () => {
   });
   const npm = ['npm', 'start', '--silent', '--offline', '--no-update-notifier'];
   const env = { HOME: project.folder };
-  assertClean(await project.exec([TRACEWARDEN, 'run', '--record', 'trace.jsonl', '--', ...npm], { env }));
-  assert.deepEqual(project.events().map(({ name }) => name), ['fs.statSync', 'fs.statSync']);
+  assertClean(
+    await project.exec([TRACEWARDEN, 'run', '--record', 'trace.jsonl', '--', ...npm], { env }),
+  );
+  assert.deepEqual(
+    project.events().map(({ name }) => name),
+    ['fs.statSync', 'fs.statSync'],
+  );
 });
 
 test("the user's NODE_OPTIONS still apply, and no cache folder is needed", async () => {

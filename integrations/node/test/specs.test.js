@@ -7,35 +7,56 @@ const { test } = require('node:test');
 const { Project, SPECS, assertClean } = require('./support/run');
 
 const NAMES = fs.readdirSync(SPECS).flatMap((file) => /^(.*)\.rml$/.exec(file)?.[1] ?? []);
-const FOR_DEVICES = ['command-ack', 'ping-pong', 'rising-timestamps', 'sensor-range'];
+const WITH_PROGRAMS = NAMES.filter((name) =>
+  fs.existsSync(path.join(SPECS, `programs/${name}.pass.js`)),
+);
 const EXCHANGE = `const exchange = require(${JSON.stringify(path.join(SPECS, 'programs/exchange'))});`;
 
 test('lint is silent on the library', async () => {
   const files = NAMES.map((name) => path.join(SPECS, `${name}.rml`));
-  const { status, stdout, stderr } = await new Project().tracewarden('lint', '-o', 'json', ...files);
+  const { status, stdout, stderr } = await new Project().tracewarden(
+    'lint',
+    '-o',
+    'json',
+    ...files,
+  );
   assert.doesNotMatch(stdout + stderr, /warning/);
-  assert.deepEqual([status, NAMES.length], [0, 13]);
+  assert.equal(status, 0);
+});
+
+test('every spec is in the manual', () => {
+  const manual = fs.readFileSync(path.join(SPECS, '../docs/specs.md'), 'utf8');
+  assert.deepEqual(manual.match(/(?<=specs\/)[\w-]+(?=\.rml\))/g).sort(), NAMES.toSorted());
 });
 
 for (const name of NAMES) {
   test(`${name} accepts its passing trace, and rejects only the end of its failing one`, async () => {
     const check = (kind) => {
-      return new Project().tracewarden('check', name, path.join(SPECS, `${name}.${kind}.jsonl`), '-o', 'verdicts');
+      return new Project().tracewarden(
+        'check',
+        name,
+        path.join(SPECS, `${name}.${kind}.jsonl`),
+        '-o',
+        'verdicts',
+      );
     };
     assertClean(await check('pass'));
     const { status, stdout } = await check('fail');
     assert.match(stdout, /^((ok|pending)\n)*(violated|pending)\n$/);
     assert.equal(status, 1);
   });
+}
 
-  if (FOR_DEVICES.includes(name)) continue;
+for (const name of WITH_PROGRAMS) {
   test(`${name} passes its sound program, and points at the fault in its faulty one`, async () => {
-    const [sound, faulty] = ['pass', 'fail'].map((kind) => path.join(SPECS, `programs/${name}.${kind}.js`));
+    const [sound, faulty] = ['pass', 'fail'].map((kind) =>
+      path.join(SPECS, `programs/${name}.${kind}.js`),
+    );
     const project = new Project();
     assertClean(await project.run(['--spec', name], [sound]));
     assert.notEqual(project.events().length, 0);
 
-    const { status, stderr } = await project.run(['--spec', name], [faulty, '3']);
+    const { status, stderr } = await project.run(['--spec', name], [faulty]);
     const lines = fs.readFileSync(faulty, 'utf8').split('\n');
     const line = 1 + lines.findIndex((it) => it.endsWith('// violation'));
     assert.equal(/ at +(\/\S+):\d+$/m.exec(stderr)?.[1], `${faulty}:${line}`, stderr);
@@ -43,20 +64,74 @@ for (const name of NAMES) {
   });
 }
 
+test('rising-timestamps keeps one term for each device', async () => {
+  const readings = [1, 2, 3].flatMap((timestamp) =>
+    ['a', 'b'].map((device) => JSON.stringify({ device, timestamp })),
+  );
+  const project = new Project({ 'trace.jsonl': readings.join('\n') });
+  const { stdout } = await project.tracewarden(
+    'check',
+    'rising-timestamps',
+    'trace.jsonl',
+    '--steps',
+  );
+  const residual = stdout.split('\n').findLast((line) => line.includes('->'));
+  assert.deepEqual(residual.match(/"[ab]"/g), ['"a"', '"b"']);
+});
+
 test("the paper's synchronous example also passes fs-sync", async () => {
-  assertClean(await new Project().run(['--spec', 'fs-sync'], [path.join(SPECS, 'programs/single-file.pass.js')]));
+  assertClean(
+    await new Project().run(
+      ['--spec', 'fs-sync'],
+      [path.join(SPECS, 'programs/single-file.pass.js')],
+    ),
+  );
+});
+
+test('http-response costs two events for each request', async () => {
+  const project = new Project(`${EXCHANGE} exchange((_, response) => response.end('a'))`);
+  assertClean(await project.run(['--spec', 'http-response']));
+  assert.deepEqual(
+    project.events().map((it) => it.call ?? it.name),
+    ['http.createServer', 'end'],
+  );
 });
 
 const OPEN = "require('fs').promises.open('out.txt', 'w').then";
 
 for (const [name, fault, report, source] of [
-  ['fs-sync', 'a second close', /^violation/, "const fd = fs.openSync('a', 'w'); fs.closeSync(fd); fs.closeSync(fd)"],
+  [
+    'fs-sync',
+    'a second close',
+    /^violation/,
+    "const fd = fs.openSync('a', 'w'); fs.closeSync(fd); fs.closeSync(fd)",
+  ],
   ['fs-async', 'a leak', /^incomplete/, "fs.open('a', 'w', () => {})"],
-  ['fs-async', 'an early close', /^violation/, "fs.open('a', 'w', (_, fd) => { fs.write(fd, 'a', () => {}); fs.close(fd); })"],
+  [
+    'fs-async',
+    'an early close',
+    /^violation/,
+    "fs.open('a', 'w', (_, fd) => { fs.write(fd, 'a', () => {}); fs.close(fd); })",
+  ],
   ['fs-promises', 'a leak', /^incomplete/, `${OPEN}((file) => { globalThis.kept = file; })`],
-  ['fs-promises', 'unawaited writes', /^violation/, `${OPEN}((file) => { file.write('a'); file.write('b'); file.close(); })`],
-  ['http-response', 'a second body', /^violation/, "exchange((_, it) => it.on('error', () => {}).end('a').end('b'))"],
-  ['http-response', 'an exit before the end', /^incomplete/, "exchange((_, it) => it.write('a', () => process.exit()))"],
+  [
+    'fs-promises',
+    'unawaited writes',
+    /^violation/,
+    `${OPEN}((file) => { file.write('a'); file.write('b'); file.close(); })`,
+  ],
+  [
+    'http-response',
+    'a second body',
+    /^violation/,
+    "exchange((_, it) => it.on('error', () => {}).end('a').end('b'))",
+  ],
+  [
+    'http-response',
+    'an exit before the end',
+    /^incomplete/,
+    "exchange((_, it) => it.write('a', () => process.exit()))",
+  ],
   [
     'http-response',
     'a forgotten response whose client gives up',
@@ -67,9 +142,19 @@ for (const [name, fault, report, source] of [
       client = http.get('http://127.0.0.1:' + server.address().port).on('error', () => {});
     });`,
   ],
-  ['http-headers', 'a late header', /^violation/, "exchange((_, it) => it.end('a').setHeader('a', 'b'))"],
+  [
+    'http-headers',
+    'a late header',
+    /^violation/,
+    "exchange((_, it) => it.end('a').setHeader('a', 'b'))",
+  ],
   ['http-no-body', 'a body for HEAD', /^violation/, "exchange((_, it) => it.end('a'), 'HEAD')"],
-  ['http-no-body', 'a body with 304', /^violation/, "exchange((_, it) => { it.writeHead(304).write('a'); it.end(); })"],
+  [
+    'http-no-body',
+    'a body with 304',
+    /^violation/,
+    "exchange((_, it) => { it.writeHead(304).write('a'); it.end(); })",
+  ],
   [
     'http-content-length',
     'a short body',
@@ -78,7 +163,9 @@ for (const [name, fault, report, source] of [
   ],
 ]) {
   test(`${name} catches ${fault}`, async () => {
-    const project = new Project(`const fs = require('fs'), http = require('http'); ${EXCHANGE} ${source}`);
+    const project = new Project(
+      `const fs = require('fs'), http = require('http'); ${EXCHANGE} ${source}`,
+    );
     const { status, stderr } = await project.run(['--spec', name]);
     assert.match(stderr, new RegExp(report, 'm'));
     assert.equal(status, 1);

@@ -60,7 +60,7 @@ class Gateway {
    * @param {number} first
    */
   append(events, producer, first) {
-    const query = new URLSearchParams({ producer, first: String(first) });
+    const query = new URLSearchParams({ producer, first_number: String(first) });
     return this.#post(`${this.#path()}/events?${query}`, `[${events.join(',')}]`);
   }
 

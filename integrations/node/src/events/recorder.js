@@ -19,6 +19,7 @@ const { encodeArguments, encodeString, encodeValue, functionName } = require('./
  * @typedef {object} Callee
  * @property {string} name such as `fs.write`, or a method's bare name
  * @property {string} [module] set only if every call is seen, those that libraries make included
+ * @property {string} [class] the class whose method it is
  * @property {Wanted} [wanted] all four kinds, if absent
  * @property {boolean} [keepsCallbacks] leaves function arguments as they are
  * @property {(listener: Function) => Function | undefined} [standInFor] finds the stand-in under
@@ -83,10 +84,17 @@ class Recorder {
    */
   open(callee, { site, internal } = {}) {
     let trailer = callee.module ? `,"module":${encodeString(callee.module)}${PROCESS}` : PROCESS;
+    if (callee.class) trailer = `,"class":${encodeString(callee.class)}${trailer}`;
     if (internal) trailer += ',"internal":true';
     // `tracewarden run` finds the site at the end of an event, without parsing the rest.
     if (site) trailer += `,"site":${encodeString(site)}`;
-    return { callee, wanted: callee.wanted ?? EVERYTHING, id: this.ids.fresh(), fields: '', trailer };
+    return {
+      callee,
+      wanted: callee.wanted ?? EVERYTHING,
+      id: this.ids.fresh(),
+      fields: '',
+      trailer,
+    };
   }
 
   /**
@@ -151,7 +159,9 @@ class Recorder {
       if (added || !(call.wanted.cb_pre || call.wanted.cb_post) || isClass(argument)) continue;
       const name = functionName(original(argument));
       args[index] = standIn(argument, (callback, target, given) =>
-        this.callBack(call, { name, target, args: given }, () => Reflect.apply(callback, target, given)),
+        this.callBack(call, { name, target, args: given }, () =>
+          Reflect.apply(callback, target, given),
+        ),
       );
     }
   }

@@ -40,7 +40,11 @@ function unwrap({ callee, target, args, newTarget }) {
   if (bound) {
     const inner = { ...bound, args: [...bound.args, ...args] };
     if (!newTarget) return inner;
-    return { ...inner, target: undefined, newTarget: newTarget === callee ? bound.callee : newTarget };
+    return {
+      ...inner,
+      target: undefined,
+      newTarget: newTarget === callee ? bound.callee : newTarget,
+    };
   }
   if (newTarget) return undefined;
   const [first, second, third] = args;

@@ -36,7 +36,7 @@ function markOf(value) {
  */
 function writtenName(name) {
   if (!name.startsWith('_') || functionNames.has(name)) return name;
-  if (/^_(class|callee|ref)\d*$/.test(name)) return '[anonymous]';
+  if (/^_(class|callee|ref|target)\d*$/.test(name)) return '[anonymous]';
   const candidates = [name.slice(1), name.slice(1).replace(/\d+$/, '')];
   return candidates.find((candidate) => functionNames.has(candidate)) ?? name;
 }

@@ -15,7 +15,8 @@ class Names {
   /** @param {import('./invocation').Invocation} invocation */
   of({ callee, target }) {
     const method = target === undefined ? undefined : this.#methods.get(callee);
-    return this.#exports.get(callee) ?? method ?? writtenName(functionName(unwrapped(callee)));
+    const known = this.#exports.get(callee) ?? method;
+    return known ?? writtenName(functionName(unwrapped(callee)).replace(/^(bound )+(?=.)/, ''));
   }
 
   /**

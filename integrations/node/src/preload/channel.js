@@ -10,8 +10,8 @@
 //   +   part of a text that is too long for one atomic write; the last part has the real mark
 //   =   an event
 //   !   an event that awaits its verdict; the reply is empty, or says why it is refused
-//   ?   [module, [function, …]]; the reply has a hex digit for each, with a bit for each kind of
-//       event that the spec can match
+//   ?   [{module, class, name}, …]; the reply has a hex digit for each function, with a bit for
+//       each kind of event that the spec can match
 //   #   a module that the user named has been loaded
 
 const fs = require('node:fs');
@@ -98,13 +98,18 @@ class Channel {
   }
 
   /**
-   * @param {string} module
-   * @param {string[]} names
+   * @param {import('./watcher').Identity[]} functions
    * @returns {import('../events/recorder').Wanted[]} for each function, the events that can matter
    */
-  wanted(module, names) {
-    const question = JSON.stringify([module, names.map((name) => name.toWellFormed())]);
-    const digits = this.#ask('?', question) ?? '0'.repeat(names.length);
+  wanted(functions) {
+    const question = JSON.stringify(
+      functions.map((it) => ({
+        module: it.module,
+        class: it.class?.toWellFormed(),
+        name: it.name.toWellFormed(),
+      })),
+    );
+    const digits = this.#ask('?', question) ?? '0'.repeat(functions.length);
     return Array.from(digits, (digit) => {
       const has = (/** @type {number} */ bit) => (parseInt(digit, 16) & bit) !== 0;
       return { func_pre: has(1), func_post: has(2), cb_pre: has(4), cb_post: has(8) };

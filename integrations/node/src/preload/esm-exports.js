@@ -6,12 +6,15 @@
 
 const { readFileSync } = require('node:fs');
 
-const COMMENT_OR_STRING = /\/\/.*|\/\*[^]*?\*\/|`(?:\\[^]|[^\\`])*`|(from\s*)?(["'])(?:\\.|(?!\2)[^\\\n])*\2/g;
+const COMMENT_OR_STRING =
+  /\/\/.*|\/\*[^]*?\*\/|`(?:\\[^]|[^\\`])*`|(from\s*)?(["'])(?:\\.|(?!\2)[^\\\n])*\2/g;
 const COMMENT_LINE = /^[ \t]*(\/\/|\/?\*).*/gm;
-const DECLARATION = /\bexport\s+(?:async\s+)?(?:function\b\s*\*?|class\s|const\s|let\s|var\s)\s*([\w$]+)/g;
+const DECLARATION =
+  /\bexport\s+(?:async\s+)?(?:function\b\s*\*?|class\s|const\s|let\s|var\s)\s*([\w$]+)/g;
 const LIST = /\b(import|export)\s*(?:[\w$]+\s*,\s*)?\{([^}]*)\}\s*(?:from\s*["']([^"']+)["'])?/g;
 const STAR = /\bexport\s*\*\s*from\s*["']([^"']+)["']/g;
-const DEFAULT = /\bexport\s+default\b|\bexport\s*(?:\{[^}]*\bdefault["']?\s*[,}]|\*\s*as\s+default\b)/;
+const DEFAULT =
+  /\bexport\s+default\b|\bexport\s*(?:\{[^}]*\bdefault["']?\s*[,}]|\*\s*as\s+default\b)/;
 
 /**
  * To miss a default export would break the program, and a regular expression with a quote in it
@@ -69,7 +72,8 @@ function wrappableExports(source, url, seen = new Map()) {
   };
 
   for (const [, name] of code.matchAll(DECLARATION)) if (isFixed(code, name)) names.add(name);
-  for (const entry of entries) if (entry.keyword === 'export' && isWrappable(entry)) names.add(entry.outer);
+  for (const entry of entries)
+    if (entry.keyword === 'export' && isWrappable(entry)) names.add(entry.outer);
   for (const [, from] of code.matchAll(STAR)) for (const name of exportsOf(from)) names.add(name);
   names.delete('default');
   return names;

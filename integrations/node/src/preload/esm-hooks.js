@@ -28,7 +28,9 @@ async function resolve(specifier, context, nextResolve) {
   for (const { inside } of found.values()) if (inside.has(parentURL)) inside.add(url);
 
   const path = fileURLToPath(url);
-  const named = modules.find((module) => (module.path ? module.path === path : module.name === specifier));
+  const named = modules.find((module) =>
+    module.path ? module.path === path : module.name === specifier,
+  );
   if (!named) return resolved;
   if (!found.has(url)) {
     found.set(url, { name: named.name, inside: new Set([url, url + MARK]) });
@@ -52,7 +54,9 @@ async function load(url, context, nextLoad) {
   if (format === 'module') {
     const text = typeof source === 'string' ? source : new TextDecoder().decode(source);
     lines.push(`import * as real from ${quote(real)};`);
-    lines.push(`const watcher = globalThis[Symbol.for('tracewarden.watchExport')](${quote(name)});`);
+    lines.push(
+      `const watcher = globalThis[Symbol.for('tracewarden.watchExport')](${quote(name)});`,
+    );
     [...wrappableExports(text, real)].forEach((key, index) => {
       lines.push(`const $${index} = watcher.member(${quote(key)}, real[${quote(key)}]);`);
       lines.push(`export { $${index} as ${key} };`);

@@ -3,10 +3,11 @@
 
 const { EventEmitter } = require('node:events');
 const { isClass, original } = require('../events/callbacks');
-const { isObject } = require('../events/values');
+const { functionName, isObject } = require('../events/values');
 
 const ADDS_LISTENER = /(^|\.)(on|once|add|subscribe|watch|listen|register)([A-Z]\w*)?$/;
-const REMOVES_LISTENER = /(^|\.)(off|remove|delete|unsubscribe|unwatch|unlisten|unregister)([A-Z]\w*)?$/;
+const REMOVES_LISTENER =
+  /(^|\.)(off|remove|delete|unsubscribe|unwatch|unlisten|unregister)([A-Z]\w*)?$/;
 const INHERITED_BY_ALL = [Object.prototype, Function.prototype, EventEmitter.prototype];
 
 class ExportWatcher {
@@ -29,9 +30,7 @@ class ExportWatcher {
    * @param {object} exports
    */
   patchInPlace(exports) {
-    for (const { value } of Object.values(Object.getOwnPropertyDescriptors(exports))) {
-      if (typeof value === 'function' && isClass(value)) this.#patchMethods(value);
-    }
+    this.#patchMethodsOfClasses(exports);
     this.#watcher.patchAll(exports, (key) => this.#subject(`${this.#module}.${key}`));
   }
 
@@ -58,6 +57,7 @@ class ExportWatcher {
       return exports;
     }
     if (typeof exports !== 'function' && !isObject(exports)) return exports;
+    this.#patchMethodsOfClasses(exports);
     const callable = typeof exports === 'function';
     const real = callable ? this.#watcher.wrap(exports, this.#subject(this.#module)) : exports;
     /** @type {Map<string, { value: unknown, wrapper: unknown }>} */
@@ -75,7 +75,8 @@ class ExportWatcher {
         if (known?.value === value) return known?.wrapper;
         const own = Object.getOwnPropertyDescriptor(shown, key);
         if (own?.writable === false && !own.configurable) return value;
-        const isPlumbing = key.startsWith('_') || INHERITED_BY_ALL.some((it) => Object.hasOwn(it, key));
+        const isPlumbing =
+          key.startsWith('_') || INHERITED_BY_ALL.some((it) => Object.hasOwn(it, key));
         const watched = isPlumbing && !own?.enumerable ? value : this.member(key, value);
         const wrapper = own || isClass(value) ? watched : unwrappingThis(watched, view, real);
         members.set(key, { value, wrapper });
@@ -94,11 +95,23 @@ class ExportWatcher {
     this.#watcher.patchAll(type, (key) => this.#subject(`${name}.${key}`));
   }
 
-  /** @param {Function} type */
-  #patchMethods({ prototype }) {
-    if (!INHERITED_BY_ALL.includes(prototype)) {
-      this.#watcher.patchAll(prototype, (key) => this.#subject(key));
+  /**
+   * A program may be given instances of a class that it never names.
+   * @param {object} exports
+   */
+  #patchMethodsOfClasses(exports) {
+    for (const { value } of Object.values(Object.getOwnPropertyDescriptors(exports))) {
+      if (typeof value === 'function' && isClass(value)) this.#patchMethods(value);
     }
+  }
+
+  /** @param {Function} type */
+  #patchMethods(type) {
+    if (INHERITED_BY_ALL.includes(type.prototype)) return;
+    this.#watcher.patchAll(type.prototype, (key) => ({
+      ...this.#subject(key),
+      class: functionName(type),
+    }));
   }
 
   /**

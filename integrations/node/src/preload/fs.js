@@ -21,9 +21,17 @@ function qualified(name) {
   return { name, module: MODULE, needsCaller: true, keepsCallbacks: name === 'fs.unwatchFile' };
 }
 
+/**
+ * @param {string} name
+ * @param {string} className
+ */
+function method(name, className) {
+  return { name, class: className, module: MODULE, details: describeTarget };
+}
+
 /** @param {string} name */
-function method(name) {
-  return { name, module: MODULE, details: describeTarget };
+function handleMethod(name) {
+  return method(name, 'FileHandle');
 }
 
 /**
@@ -42,14 +50,14 @@ function handleWatcher(watcher) {
     if (!prototype) {
       prototype = /** @type {object} */ (Object.getPrototypeOf(handle));
       summarizeInstances(prototype, ({ fd }) => `{"type":"FileHandle","fd":${fd}}`);
-      watcher.patchEach(prototype, HANDLE_METHODS, (name) => ({ ...method(name), only }));
+      watcher.patchEach(prototype, HANDLE_METHODS, (name) => ({ ...handleMethod(name), only }));
       // Node.js calls this method when a handle is passed to another thread.
       const symbols = Object.getOwnPropertySymbols(prototype);
       const transfer = symbols.find((symbol) => symbol.description === 'messaging_transfer_symbol');
-      if (transfer) watcher.patch(prototype, transfer, { ...method('[transfer]'), only });
+      if (transfer) watcher.patch(prototype, transfer, { ...handleMethod('[transfer]'), only });
     }
     // Each handle has a `close` of its own, which needs no `this`.
-    const close = watcher.wrap(handle.close, method('close'));
+    const close = watcher.wrap(handle.close, handleMethod('close'));
     if (close !== handle.close) {
       handle.close = new Proxy(handle.close, { apply: (_, __, args) => close.apply(handle, args) });
     }
@@ -59,11 +67,10 @@ function handleWatcher(watcher) {
 
 /** @param {Watcher} watcher */
 function watchFs(watcher) {
-  watcher.askAbout(MODULE, [...HANDLE_METHODS, ...STREAM_METHODS, '[transfer]', 'fs.promises.open']);
   const watchHandle = handleWatcher(watcher);
   watcher.patch(fs.promises, 'open', {
     ...qualified('fs.promises.open'),
-    always: [...HANDLE_METHODS, 'close', '[transfer]'].some((name) => watcher.wants(MODULE, name)),
+    always: watcher.wants(...[...HANDLE_METHODS, 'close', '[transfer]'].map(handleMethod)),
     after: (opening) => opening.then(watchHandle),
   });
   watcher.patchAll(fs.promises, (key) => qualified(`fs.promises.${key}`));
@@ -75,8 +82,8 @@ function watchFs(watcher) {
     watcher.patch(fs[key], 'native', qualified(`fs.${key}.native`));
   }
 
-  for (const { prototype } of [fs.ReadStream, fs.WriteStream]) {
-    watcher.patchEach(prototype, STREAM_METHODS, method);
+  for (const type of [fs.ReadStream, fs.WriteStream]) {
+    watcher.patchEach(type.prototype, STREAM_METHODS, (name) => method(name, type.name));
   }
 }
 

@@ -4,6 +4,7 @@
 
 const http = require('node:http');
 const https = require('node:https');
+const { hasEnded } = require('./http-messages');
 const { aroundEmit } = require('./watcher');
 
 /** Stands for a response itself, whose one callback says that it closed before its end. */
@@ -22,8 +23,12 @@ function isDroppedOnPurpose(socket) {
 function isReleased(response) {
   const { req: request } = response;
   const listensForClosing =
-    response.listenerCount('close') + request.listenerCount('close') + request.listenerCount('aborted') > 0;
-  const awaitsBody = !request.complete || (request.listenerCount('end') > 0 && !request.readableEnded);
+    response.listenerCount('close') +
+      request.listenerCount('close') +
+      request.listenerCount('aborted') >
+    0;
+  const awaitsBody =
+    !request.complete || (request.listenerCount('end') > 0 && !request.readableEnded);
   // Middleware such as compression takes the program's `end`, and may never pass it on.
   const isIntercepted = Object.hasOwn(response, 'end') && response.headersSent;
   // A request that a pipeline has destroyed lets go of its socket.
@@ -34,10 +39,10 @@ function isReleased(response) {
 /** @param {import('./watcher').Watcher} watcher */
 function watchEarlyClosing(watcher) {
   const { recorder } = watcher;
-  const callee = { name: RESPONSE, module: 'http', wanted: watcher.wanted('http', RESPONSE) };
+  const callee = watcher.callee({ module: 'http', name: RESPONSE });
   // A stream that is piped into a closed response will never end it.
   aroundEmit(http.ServerResponse.prototype, ['close', 'pipe'], (target, _, emit, event) => {
-    if (target.writableEnded || !target.destroyed || !target.req) return emit();
+    if (hasEnded(target) || !target.destroyed || !target.req) return emit();
     const args = [{ released: event === 'pipe' || isReleased(target) }];
     return recorder.callBack(recorder.open(callee), { name: 'close', target, args }, emit);
   });

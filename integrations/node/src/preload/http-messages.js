@@ -11,6 +11,9 @@ const { encodeValue, summarizeInstances } = require('../events/values');
 /** @type {WeakMap<object, number>} */
 const written = new WeakMap();
 const { getHeader } = ServerResponse.prototype;
+// Express gives each message a hidden class of its own, so `message.key` would miss V8's inline
+// cache every time, which costs far more than a plain lookup.
+const { get } = Reflect;
 
 /**
  * The bytes of body that a call to `write` or `end` passes.
@@ -22,19 +25,27 @@ function bodyBytes([chunk, encoding]) {
   return Buffer.byteLength(chunk, named ? encoding : 'utf8');
 }
 
+/** @param {Outgoing} message */
+function hasEnded(message) {
+  return get(message, 'finished') === true;
+}
+
 /**
  * @param {Outgoing} message
  * @param {unknown[]} args of a `write` that has returned
  */
 function countWrite(message, args) {
-  if (!message.writableEnded) written.set(message, (written.get(message) ?? 0) + bodyBytes(args));
+  if (!hasEnded(message)) written.set(message, (written.get(message) ?? 0) + bodyBytes(args));
 }
 
-/** @param {Outgoing} message */
-function contentLength(message) {
+/**
+ * @param {Outgoing} message
+ * @param {string | null | undefined} header its text, once it has been sent
+ */
+function contentLength(message, header) {
   // Headers that go straight to writeHead are kept only as text.
-  const declared = message._header
-    ? /\r\ncontent-length: *(\d+) *\r\n/i.exec(message._header)?.[1]
+  const declared = header
+    ? /\r\ncontent-length: *(\d+) *\r\n/i.exec(header)?.[1]
     : getHeader.call(message, 'content-length');
   const length = declared === undefined ? NaN : Number(declared);
   return Number.isSafeInteger(length) ? length : null;
@@ -42,23 +53,26 @@ function contentLength(message) {
 
 /** @param {Outgoing} message */
 function progress(message) {
-  const sent = Boolean(message._header);
+  const header = get(message, '_header');
   return (
-    `"headersSent":${sent},"ended":${message.finished === true},` +
-    `"destroyed":${message.destroyed === true},"contentLength":${contentLength(message)},` +
-    `"written":${(sent && written.get(message)) || 0}`
+    `"headersSent":${Boolean(header)},"ended":${hasEnded(message)},` +
+    `"destroyed":${get(message, 'destroyed') === true},` +
+    `"contentLength":${contentLength(message, header)},` +
+    `"written":${(header && written.get(message)) || 0}`
   );
 }
 
 function summarizeMessages() {
-  summarizeInstances(IncomingMessage.prototype, ({ method, url, statusCode }) => {
+  summarizeInstances(IncomingMessage.prototype, (message) => {
+    const method = get(message, 'method');
     const line = method
-      ? `"method":${encodeValue(method)},"url":${encodeValue(url)}`
-      : `"status":${encodeValue(statusCode)}`;
+      ? `"method":${encodeValue(method)},"url":${encodeValue(get(message, 'url'))}`
+      : `"status":${encodeValue(get(message, 'statusCode'))}`;
     return `{"type":"IncomingMessage",${line}}`;
   });
   summarizeInstances(ServerResponse.prototype, (response) => {
-    const line = `"method":${encodeValue(response.req?.method)},"status":${encodeValue(response.statusCode)}`;
+    const method = encodeValue(get(get(response, 'req') ?? {}, 'method'));
+    const line = `"method":${method},"status":${encodeValue(get(response, 'statusCode'))}`;
     return `{"type":"ServerResponse",${line},${progress(response)}}`;
   });
   summarizeInstances(ClientRequest.prototype, (request) => {
@@ -67,4 +81,4 @@ function summarizeMessages() {
   });
 }
 
-module.exports = { bodyBytes, countWrite, summarizeMessages };
+module.exports = { bodyBytes, countWrite, hasEnded, summarizeMessages };

@@ -15,7 +15,14 @@ const { aroundEmit, describeTarget } = require('./watcher');
 const MODULE = 'http';
 const CLIENT_CALLS = ['http.request', 'http.get', 'https.request', 'https.get'];
 const REQUEST_EVENTS = ['request', 'checkContinue', 'checkExpectation'];
-const HEADER_METHODS = ['writeHead', 'setHeader', 'setHeaders', 'appendHeader', 'removeHeader', 'flushHeaders'];
+const HEADER_METHODS = [
+  'writeHead',
+  'setHeader',
+  'setHeaders',
+  'appendHeader',
+  'removeHeader',
+  'flushHeaders',
+];
 const INCOMING_METHODS = ['read', 'resume', 'pipe', 'destroy'];
 
 /** The call that made each server and client request. @type {WeakMap<object, Registration>} */
@@ -26,7 +33,7 @@ const registrations = new WeakMap();
  * @param {string} name
  */
 function wantsCallbacks(watcher, name) {
-  const { cb_pre, cb_post } = watcher.wanted(MODULE, name);
+  const { cb_pre, cb_post } = watcher.wanted({ module: MODULE, name });
   return cb_pre || cb_post;
 }
 
@@ -42,10 +49,11 @@ function wantsResponses(watcher) {
  * @returns {Parameters<typeof aroundEmit>[2]}
  */
 function asCallback(watcher, maker) {
-  const callee = { name: maker, module: MODULE, wanted: watcher.wanted(MODULE, maker) };
+  const callee = watcher.callee({ module: MODULE, name: maker });
   return (target, args, emit, event) => {
     let registration = registrations.get(target);
-    if (!registration) registrations.set(target, (registration = { call: watcher.recorder.open(callee) }));
+    if (!registration)
+      registrations.set(target, (registration = { call: watcher.recorder.open(callee) }));
     const name = registration.name ?? String(event);
     return watcher.recorder.callBack(registration.call, { name, target, args }, emit);
   };
@@ -85,22 +93,28 @@ function watchScheme(watcher, scheme, api) {
 }
 
 /**
- * @param {Watcher} watcher
- * @param {object} prototype
+ * @param {Function} type
+ * @returns {(name: string) => import('./watcher').Subject}
  */
-function watchOutgoing(watcher, prototype) {
-  const methods = [...HEADER_METHODS, 'destroy'];
-  for (const name of methods) {
-    watcher.patch(prototype, name, { name, module: MODULE, details: describeTarget });
-  }
+function methodOf(type) {
+  return (name) => ({ name, class: type.name, module: MODULE, details: describeTarget });
+}
+
+/**
+ * @param {Watcher} watcher
+ * @param {Function} type
+ */
+function watchOutgoing(watcher, type) {
+  const method = methodOf(type);
+  const others = [...HEADER_METHODS, 'destroy'];
+  watcher.patchEach(type.prototype, others, method);
   /** @type {(target: unknown, args: unknown[]) => string} */
   const details = (target, args) => `${describeTarget(target)},"bytes":${bodyBytes(args)}`;
-  watcher.patch(prototype, 'end', { name: 'end', module: MODULE, details });
-  watcher.patch(prototype, 'write', {
-    name: 'write',
-    module: MODULE,
+  watcher.patch(type.prototype, 'end', { ...method('end'), details });
+  watcher.patch(type.prototype, 'write', {
+    ...method('write'),
     details,
-    always: [...methods, 'end'].some((name) => watcher.wants(MODULE, name)),
+    always: watcher.wants(...[...others, 'end'].map(method)),
     after(result, _, target, args) {
       countWrite(target, args);
       return result;
@@ -111,7 +125,7 @@ function watchOutgoing(watcher, prototype) {
 /** @param {Watcher} watcher */
 function watchHttp(watcher) {
   const makers = [...CLIENT_CALLS, 'http.createServer', 'https.createServer', RESPONSE];
-  watcher.askAbout(MODULE, [...makers, ...HEADER_METHODS, ...INCOMING_METHODS, 'write', 'end']);
+  watcher.askAbout(makers.map((name) => ({ module: MODULE, name })));
   summarizeMessages();
   watchScheme(watcher, 'http', http);
   watchScheme(watcher, 'https', https);
@@ -119,11 +133,13 @@ function watchHttp(watcher) {
   if (wantsResponses(watcher)) {
     aroundEmit(http.ClientRequest.prototype, ['response'], asCallback(watcher, 'http.request'));
   }
-  watchOutgoing(watcher, http.ServerResponse.prototype);
-  watchOutgoing(watcher, http.ClientRequest.prototype);
-  for (const name of INCOMING_METHODS) {
-    watcher.patch(http.IncomingMessage.prototype, name, { name, module: MODULE, details: describeTarget });
-  }
+  watchOutgoing(watcher, http.ServerResponse);
+  watchOutgoing(watcher, http.ClientRequest);
+  watcher.patchEach(
+    http.IncomingMessage.prototype,
+    INCOMING_METHODS,
+    methodOf(http.IncomingMessage),
+  );
 }
 
 module.exports = { watchHttp };

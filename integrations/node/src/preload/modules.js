@@ -25,7 +25,8 @@ function watchModules(watcher, modules, announce) {
   for (const { name } of builtIn) {
     announce(name);
     const label = name.replace('node:', '').replace('/', '.');
-    if (!ALWAYS_WATCHED.includes(label)) new ExportWatcher(watcher, label).patchInPlace(require(name));
+    if (!ALWAYS_WATCHED.includes(label))
+      new ExportWatcher(watcher, label).patchInPlace(require(name));
   }
 
   const loaded = modules.filter((module) => !builtIn.includes(module));
@@ -61,14 +62,16 @@ function watchCommonJs(modules, imported, watcherOf) {
       return path;
     },
   });
-  loader.prototype.load = new Proxy(loader.prototype.load, {
-    apply(load, module, [path]) {
-      Reflect.apply(load, module, [path]);
-      for (let found; (found = receiveMessageOnPort(imported)); ) {
+  // By the end of `load`, the exports have been set aside for `import`.
+  loader.prototype._compile = new Proxy(loader.prototype._compile, {
+    apply(compile, module, args) {
+      const result = Reflect.apply(compile, module, args);
+      for (let found; (found = receiveMessageOnPort(imported));) {
         names.set(found.message.path, found.message.name);
       }
-      const name = names.get(path);
+      const name = names.get(module.filename);
       if (name) module.exports = watcherOf(name).whole(module.exports);
+      return result;
     },
   });
 }

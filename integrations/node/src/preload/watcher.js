@@ -10,6 +10,8 @@ const { OriginFinder, hideOwnFrames } = require('./origin');
 /** @typedef {import('../events/recorder').Call} Call */
 /** @typedef {import('../events/recorder').Wanted} Wanted */
 
+/** @typedef {{ module: string, class?: string, name: string }} Identity */
+
 /**
  * A function to watch.
  * @typedef {object} Extras
@@ -25,7 +27,7 @@ const { apply, getPrototypeOf } = Reflect;
 
 class Watcher {
   #channel;
-  /** By module, then by function. @type {Map<string, Map<string, Wanted>>} */
+  /** @type {Map<string, Wanted>} */
   #wanted = new Map();
   /** @type {WeakSet<Function>} */
   #wrappers = new WeakSet();
@@ -36,7 +38,10 @@ class Watcher {
   constructor(channel) {
     this.#channel = channel;
     const write = (/** @type {string} */ event) => this.#unwatched(() => channel.write(event));
-    this.recorder = new Recorder({ write }, new Ids(() => this.#unwatched(() => channel.reserveIds())));
+    this.recorder = new Recorder(
+      { write },
+      new Ids(() => this.#unwatched(() => channel.reserveIds())),
+    );
   }
 
   /**
@@ -55,34 +60,37 @@ class Watcher {
 
   /**
    * Learns in one round trip which events of these functions can matter to the spec.
-   * @param {string} module
-   * @param {string[]} names
+   * @param {Identity[]} functions
    */
-  askAbout(module, names) {
-    const known = this.#wanted.get(module) ?? new Map();
-    this.#wanted.set(module, known);
-    const unknown = names.filter((name) => !known.has(name));
+  askAbout(functions) {
+    const unknown = functions.filter((it) => !this.#wanted.has(keyOf(it)));
     if (unknown.length === 0) return;
-    const answers = this.#unwatched(() => this.#channel.wanted(module, unknown));
-    unknown.forEach((name, index) => known.set(name, answers[index]));
+    const answers = this.#unwatched(() => this.#channel.wanted(unknown));
+    unknown.forEach((it, index) => this.#wanted.set(keyOf(it), answers[index]));
+  }
+
+  /** @param {Identity} identity */
+  wanted(identity) {
+    this.askAbout([identity]);
+    return /** @type {Wanted} */ (this.#wanted.get(keyOf(identity)));
   }
 
   /**
-   * @param {string} module
-   * @param {string} name
+   * What the recorder needs in order to report a function.
+   * @template {Identity} T
+   * @param {T} identity
    */
-  wanted(module, name) {
-    this.askAbout(module, [name]);
-    return /** @type {Wanted} */ (this.#wanted.get(module)?.get(name));
+  callee(identity) {
+    return { ...identity, wanted: this.wanted(identity) };
   }
 
   /**
-   * Whether any event of a function is wanted.
-   * @param {string} module
-   * @param {string} name
+   * Whether any event of any of these functions is wanted.
+   * @param {Identity[]} functions
    */
-  wants(module, name) {
-    return Object.values(this.wanted(module, name)).includes(true);
+  wants(...functions) {
+    this.askAbout(functions);
+    return functions.some((it) => Object.values(this.wanted(it)).includes(true));
   }
 
   /**
@@ -92,12 +100,12 @@ class Watcher {
    * @returns {Function} `fn` itself if there is nothing to report
    */
   wrap(fn, subject) {
-    const { module, name, only, after } = subject;
-    if (this.#wrappers.has(fn) || !(subject.always || this.wants(module, name))) return fn;
+    const { only, after } = subject;
+    if (this.#wrappers.has(fn) || !(subject.always || this.wants(subject))) return fn;
     const { recorder } = this;
-    const callee = { ...subject, wanted: this.wanted(module, name) };
+    const callee = this.callee(subject);
     const { callSites } = this.#channel.plan;
-    const findsOrigin = (callSites || subject.needsCaller) && this.wants(module, name);
+    const findsOrigin = (callSites || subject.needsCaller) && this.wants(subject);
     const origins = findsOrigin ? new OriginFinder(callSites) : undefined;
 
     /** @type {(fn: Function, target: unknown, args: unknown[]) => unknown} */
@@ -147,15 +155,18 @@ class Watcher {
   /**
    * @param {object} holder
    * @param {string[]} keys
-   * @param {(key: string) => Subject} describe gives subjects of one module
+   * @param {(key: string) => Subject} describe
    */
   patchEach(holder, keys, describe) {
-    if (keys.length === 0) return;
     const subjects = keys.map(describe);
-    const names = subjects.map(({ name }) => name);
-    this.askAbout(subjects[0].module, names);
+    this.askAbout(subjects);
     keys.forEach((key, index) => this.patch(holder, key, subjects[index]));
   }
+}
+
+/** @param {Identity} identity */
+function keyOf(identity) {
+  return `${identity.module}\n${identity.class ?? ''}\n${identity.name}`;
 }
 
 /**

@@ -7,24 +7,24 @@ const { once } = require('node:events');
 const fs = require('node:fs');
 const path = require('node:path');
 const { text } = require('node:stream/consumers');
-const { REPOSITORY, temporaryFolder } = require('./server');
+const { BINARIES, REPOSITORY, temporaryFolder } = require('./server');
 
-const BINARIES = process.env.TRACEWARDEN_BINARIES ?? path.join(REPOSITORY, 'target/debug');
 const TRACEWARDEN = path.resolve(BINARIES, 'tracewarden');
 const SPECS = path.join(REPOSITORY, 'specs');
-const ROOT = temporaryFolder();
 const ENVIRONMENT = {
   PATH: process.env.PATH,
   // The space and the quote must survive NODE_OPTIONS.
-  XDG_CACHE_HOME: path.join(ROOT, 'a "cache"'),
+  XDG_CACHE_HOME: path.join(temporaryFolder(), 'a "cache"'),
 };
 
 class Project {
-  folder = fs.mkdtempSync(path.join(ROOT, 'project-'));
+  folder = temporaryFolder();
 
   /** Takes the source of app.js, or files by name. */
   constructor(files = {}) {
-    for (const [name, source] of Object.entries(typeof files === 'string' ? { 'app.js': files } : files)) {
+    for (const [name, source] of Object.entries(
+      typeof files === 'string' ? { 'app.js': files } : files,
+    )) {
       fs.mkdirSync(path.dirname(this.path(name)), { recursive: true });
       fs.writeFileSync(this.path(name), source);
     }
@@ -45,9 +45,16 @@ class Project {
   }
 
   start([command, ...args], { env, ...options } = {}) {
-    const settings = { cwd: this.folder, env: { ...ENVIRONMENT, ...env }, timeout: 240_000, ...options };
+    const settings = {
+      cwd: this.folder,
+      env: { ...ENVIRONMENT, ...env },
+      timeout: 240_000,
+      ...options,
+    };
     const child = spawn(command, args, settings);
-    const [stdout, stderr] = [child.stdout, child.stderr].map((stream) => (stream ? text(stream) : ''));
+    const [stdout, stderr] = [child.stdout, child.stderr].map((stream) =>
+      stream ? text(stream) : '',
+    );
     const ended = once(child, 'close').then(async ([code, signal]) => {
       return { status: signal ?? code, stdout: await stdout, stderr: await stderr };
     });
@@ -68,7 +75,16 @@ class Project {
 }
 
 function monitored(flags, nodeArguments = ['app.js']) {
-  return [TRACEWARDEN, 'run', '--record', 'trace.jsonl', ...flags, '--', process.execPath, ...nodeArguments];
+  return [
+    TRACEWARDEN,
+    'run',
+    '--record',
+    'trace.jsonl',
+    ...flags,
+    '--',
+    process.execPath,
+    ...nodeArguments,
+  ];
 }
 
 function assertClean({ status, stderr }) {

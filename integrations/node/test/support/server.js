@@ -13,10 +13,11 @@ const REPOSITORY = path.resolve(__dirname, '../../../..');
 const BINARIES = process.env.TRACEWARDEN_BINARIES ?? path.join(REPOSITORY, 'target/debug');
 const PATIENCE_MS = 120_000;
 
+const SCRATCH = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'tracewarden-')));
+process.once('exit', () => fs.rmSync(SCRATCH, { recursive: true, force: true }));
+
 function temporaryFolder() {
-  const folder = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'tracewarden-')));
-  process.once('exit', () => fs.rmSync(folder, { recursive: true, force: true }));
-  return folder;
+  return fs.mkdtempSync(path.join(SCRATCH, 'test-'));
 }
 
 /** Waits until `read` gives something truthy, and returns that. */
@@ -93,4 +94,4 @@ class Server {
   }
 }
 
-module.exports = { REPOSITORY, Server, eventually, temporaryFolder };
+module.exports = { BINARIES, REPOSITORY, Server, eventually, temporaryFolder };
