@@ -6,7 +6,12 @@
     /** @type {unknown} */ (globalThis)
   );
 
-  const MONACO_OPTIONS = { minimap: { enabled: false }, wordWrap: 'on' };
+  const MONACO_OPTIONS = {
+    minimap: { enabled: false },
+    wordWrap: 'on',
+    // Its delayed search would fail once the dialog has closed.
+    occurrencesHighlight: 'off',
+  };
 
   const FIRST_SPEC = `// Every job that starts is finished once.
 start(id) matches {type: 'start', job: id};

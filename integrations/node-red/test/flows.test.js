@@ -101,7 +101,7 @@ describe('in Node-RED', () => {
         watch,
         { id: 'status', z: watch.z, type: 'debug', name: 'status' },
       ]);
-      await awaitStatus(/\.connected$/);
+      await awaitStatus(/^connected/);
       await red.inject(`${prefix}-serve`);
       await red.awaitSeen(1, 'violating');
 
