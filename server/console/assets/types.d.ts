@@ -26,7 +26,7 @@ export interface Violation {
   kind: 'unexpected' | 'incomplete';
   spec: string;
   spec_version: number;
-  event: unknown;
+  event: Record<string, unknown> | null;
   matched: { event_type: string; values: Binding[] }[];
   expected: Expectation[];
   truncated: boolean;

@@ -155,9 +155,11 @@ describe('the console', { skip: skipWithoutBrowser }, () => {
     const markup = '<img src=x onerror=alert(1)>&amp;#?/';
     const server = await startServer(t);
     await server.post('sessions', { name: 'pumps', spec_text: `// </pre>${markup}\n${PUMPS}` });
-    const events = [start(`${markup}\u202e`), stop(markup), { [markup]: markup }].map((it) =>
-      JSON.stringify(it),
-    );
+    const events = [
+      start(`${markup}\u202e`),
+      { ...stop(markup), site: `${markup}:3:1` },
+      { [markup]: markup },
+    ].map((it) => JSON.stringify(it));
     await server.post(
       'sessions/pumps/events',
       `${events.join('\n')}\n{"type":"stop","device":9007199254740993}`,
@@ -170,6 +172,7 @@ describe('the console', { skip: skipWithoutBrowser }, () => {
       ['violations/3', 'Violation 3', '"device": 9007199254740993'],
       [`sessions/${encodeURIComponent(markup)}`, 'Cannot show this page', 'Try again'],
       ['violations/1', 'Violation 1', `// </pre>${markup}`],
+      ['violations/1', 'Violation 1', `Call site\n${markup}:3:1`],
     ]) {
       await page.goto(`${server.consoleUrl}#/${address}`);
       await heading(title);
@@ -223,7 +226,9 @@ describe('the console', { skip: skipWithoutBrowser }, () => {
     await server.request('DELETE', `tokens/${reader.token.id}?tenant=north`);
     await heading('Sign in');
 
-    await page.keyboard.type(`${server.adminToken}\tsouth\n`);
+    await page.keyboard.type(server.adminToken);
+    await page.keyboard.press('Tab');
+    await page.keyboard.type('south\n');
     await heading('Violations');
     await page.getByRole('link', { name: 'Sessions' }).click();
     await heading('Sessions');

@@ -23,7 +23,7 @@ const LONGEST_EVENT = 100_000;
 /** @param {import('../types.js').Visit} visit */
 export async function violationPage({ root, name, signal }) {
   const { violation, preceding } = await get(`violations/${encodeURIComponent(name)}`, {}, signal);
-  const { expected, truncated, kind } = violation;
+  const { event, expected, truncated, kind } = violation;
   const text = await specText(violation, signal);
   update(
     root,
@@ -33,6 +33,7 @@ export async function violationPage({ root, name, signal }) {
       Session: sessionLink(violation.session),
       [kind === 'incomplete' ? 'After event' : 'Event']: String(violation.seq),
       Time: time(violation.time),
+      ...(typeof event?.site === 'string' && { 'Call site': code(event.site) }),
     }),
     element(
       'div',
@@ -61,7 +62,7 @@ export async function violationPage({ root, name, signal }) {
 function happened({ kind, event, matched }) {
   if (kind === 'incomplete') return note('The session was closed before its trace could end.');
   return [
-    element('pre', { tabindex: '0' }, clip(JSON.stringify(event, null, 2), LONGEST_EVENT)),
+    element('pre', { tabindex: '0' }, clip(fieldsOnLines(event ?? {}), LONGEST_EVENT)),
     matched.length === 0
       ? note('The event matches none of the spec’s event types.')
       : table(matched, [
@@ -72,11 +73,24 @@ function happened({ kind, event, matched }) {
 }
 
 /**
+ * JSON with a line for each field, since a line for each nested value would bury the event.
+ *
+ * @param {object} event
+ */
+function fieldsOnLines(event) {
+  const lines = Object.entries(event).map(
+    (field) => `  ${field.map((it) => JSON.stringify(it)).join(': ')}`,
+  );
+  return `{\n${lines.join(',\n')}\n}`;
+}
+
+/**
  * @param {import('../types.js').PastEvent[]} events
  * @param {Violation} violation
  */
 function history(events, { expected }) {
-  return table(
+  const cause = events.find(({ seq }) => seq === expected[0]?.since);
+  const rows = table(
     events,
     [
       { title: 'Number', style: 'number', cell: (row) => String(row.seq) },
@@ -84,6 +98,10 @@ function history(events, { expected }) {
       { title: 'Verdict', style: 'tight', cell: (row) => badge(row.verdict) },
       { title: 'Event', cell: (row) => code(JSON.stringify(row.event)) },
     ],
-    (row) => (row.seq === expected[0]?.since ? 'marked' : undefined),
+    (row) => (row === cause ? 'marked' : undefined),
   );
+  return [
+    cause && note('The wait for ', code(expected[0].event_type), ' began with the marked event.'),
+    rows,
+  ];
 }
