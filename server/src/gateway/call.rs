@@ -9,6 +9,7 @@ use axum::http::header::CONTENT_ENCODING;
 use axum::http::request::Parts;
 use bytes::Bytes;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
+use percent_encoding::percent_decode_str;
 use prost_types::FieldDescriptorProto;
 use prost_types::field_descriptor_proto::Type;
 use serde::de::DeserializeOwned;
@@ -47,7 +48,12 @@ impl Call {
     pub async fn parameters(&mut self) -> Result<Vec<(String, String)>, Failure> {
         let path = RawPathParams::from_request_parts(&mut self.head, &()).await;
         let path = path.map_err(|rejection| Failure::invalid(rejection.body_text()))?;
-        let query = form_urlencoded::parse(self.head.uri.query().unwrap_or_default().as_bytes());
+        let query = self.head.uri.query().unwrap_or_default();
+        // Read leniently, two producers' names could become one.
+        if percent_decode_str(query).decode_utf8().is_err() {
+            return Err(Failure::invalid("the query is not percent-encoded UTF-8"));
+        }
+        let query = form_urlencoded::parse(query.as_bytes());
         let mut all: Vec<(String, String)> = Vec::new();
         for (name, value) in query.chain(path.iter().map(|(at, is)| (at.into(), is.into()))) {
             if all.iter().any(|(earlier, _)| *earlier == name) {
@@ -69,10 +75,7 @@ impl Call {
             decline(&self.head, body);
         } else {
             match timeout(BODY_TIME, Limited::new(&mut body, MESSAGE_BYTES).collect()).await {
-                Ok(Ok(chunks)) => {
-                    let text = chunks.to_bytes();
-                    return Ok(text.slice_ref(text.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&text)));
-                }
+                Ok(Ok(chunks)) => return unmarked(chunks.to_bytes()),
                 Ok(Err(error)) if error.is::<LengthLimitError>() => discard(body),
                 Ok(Err(error)) => return Err(Failure::invalid(format!("the body broke: {error}"))),
                 Err(_) => return Err(Failure::invalid("the body took too long to arrive")),
@@ -91,11 +94,22 @@ impl Call {
                 Failure::invalid(format!("the body is not a JSON object: {error}"))
             })?,
         };
+        fields.retain(|_, value| !value.is_null());
         for (parameter, text) in self.parameters().await? {
             set_parameter(&mut fields, name, parameter, text)?;
         }
         serde_path_to_error::deserialize(Value::Object(fields))
             .map_err(|error| Failure::invalid(error.to_string()))
+    }
+}
+
+fn unmarked(text: Bytes) -> Result<Bytes, Failure> {
+    match *text {
+        [0xEF, 0xBB, 0xBF, ..] => Ok(text.slice(3..)),
+        [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] => {
+            Err(Failure::invalid("the body is in UTF-16; send it in UTF-8"))
+        }
+        _ => Ok(text),
     }
 }
 
@@ -112,6 +126,9 @@ fn set_parameter(
         let value = match field.r#type() {
             Type::Bool => flag(&name, &text)?.into(),
             Type::Uint32 | Type::Uint64 => number(&name, &text)?.into(),
+            Type::Message if !field.type_name().ends_with("Timestamp") => {
+                return Err(unknown_parameter(&name));
+            }
             _ => text.into(),
         };
         return match fields.insert(name.clone(), value) {

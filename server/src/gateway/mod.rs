@@ -115,15 +115,16 @@ pub(crate) fn routes(shared: &Arc<Shared>) -> Router {
 }
 
 pub(crate) async fn no_such_route(request: Request) -> Response {
-    let (head, _) = request.into_parts();
+    let (head, body) = request.into_parts();
     if is_grpc(&head) {
         return tonic::Status::unimplemented("this server has no such RPC").into_http();
     }
     let message = format!("there is no route {}; /openapi.json lists them", head.uri.path());
-    Failure::new(ErrorReason::NotFound, message).into_response()
+    Failure::new(ErrorReason::NotFound, message).refuse(&head, body)
 }
 
-pub(crate) async fn wrong_method(method: Method) -> Response {
-    let failure = Failure::invalid(format!("this route does not take {method}"));
-    (StatusCode::METHOD_NOT_ALLOWED, failure).into_response()
+pub(crate) async fn wrong_method(request: Request) -> Response {
+    let (head, body) = request.into_parts();
+    let failure = Failure::invalid(format!("this route does not take {}", head.method));
+    (StatusCode::METHOD_NOT_ALLOWED, failure.refuse(&head, body)).into_response()
 }

@@ -54,6 +54,7 @@ pub(crate) async fn observe(request: Request, next: Next) -> Response {
         otel.name = name,
         otel.kind = "server",
         otel.status_code = Empty,
+        tenant = Empty,
         http.response.status_code = Empty,
         rpc.grpc.status_code = Empty,
     );

@@ -131,6 +131,18 @@ macro_rules! adapt {
                 Ok(Response::new(responses.map_err(|error| Failure::from(error).into()).boxed()))
             })*
 
+            async fn append_events(
+                &self,
+                call: Request<AppendEventsRequest>,
+            ) -> Result<Response<AppendEventsResponse>, Status> {
+                let (caller, batch) = open(call)?;
+                let response = self.0.service.append_events(&caller, batch).await;
+                let response = response.map_err(Failure::from)?;
+                // The call succeeds, but an event that ended its batch counts as a refusal.
+                Failure::of_batch(&response);
+                Ok(Response::new(response))
+            }
+
             type StreamEventsStream = Replies<AppendEventsResponse>;
 
             async fn stream_events(
@@ -156,7 +168,6 @@ adapt! {
         close_session(CloseSessionRequest) -> CloseSessionResponse;
         reset_session(ResetSessionRequest) -> Session;
         delete_session(DeleteSessionRequest) -> DeleteSessionResponse;
-        append_events(AppendEventsRequest) -> AppendEventsResponse;
         list_violations(ListViolationsRequest) -> ListViolationsResponse;
         count_violations(CountViolationsRequest) -> CountViolationsResponse;
         get_violation(GetViolationRequest) -> GetViolationResponse;

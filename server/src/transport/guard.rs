@@ -12,6 +12,7 @@ use axum::middleware::Next;
 use axum::response::Response;
 use tracewarden_proto::TENANT_HEADER;
 use tracewarden_proto::v1::ErrorReason;
+use tracing::Span;
 
 use super::Failure;
 use crate::router::Shared;
@@ -24,10 +25,12 @@ pub(crate) async fn guard(
 ) -> Response {
     let (mut head, body) = request.into_parts();
     if !is_public(&head) {
-        match identify(&shared, &head).await {
-            Ok(caller) => head.extensions.insert(caller),
+        let caller = match identify(&shared, &head).await {
+            Ok(caller) => caller,
             Err(failure) => return failure.refuse(&head, body),
         };
+        Span::current().record("tenant", caller.tenant_name());
+        head.extensions.insert(caller);
     }
     next.run(Request::from_parts(head, body)).await
 }

@@ -25,7 +25,7 @@ fn await_health(client: &Client, status: ServingStatus) {
 
 #[test]
 fn grpc_health_needs_no_token_and_its_watch_does_not_hold_up_a_stop() {
-    let mut server = launch().admin_token(ADMIN_TOKEN).args(&["--shutdown-timeout", "1h"]).start();
+    let mut server = launch().admin_token(ADMIN_TOKEN).start();
     let client = server.client().anonymous();
     assert_eq!(health(&client, ""), ServingStatus::Serving);
     assert_eq!(health(&client, SERVICE_NAME), ServingStatus::Serving);

@@ -91,6 +91,9 @@ fn a_request_that_the_gateway_cannot_read_gets_json_that_names_the_cause() {
         ("GET", "/v1/sessions?page_size=-1", "", "`page_size` must be a whole number"),
         ("GET", "/v1/sessions?page_size=1&page_size=2", "", "`page_size` is given twice"),
         ("GET", "/v1/sessions/%FF", "", "UTF-8"),
+        ("GET", "/v1/violations?value=%FF", "", "UTF-8"),
+        ("GET", "/v1/violations?filter=x", "", "no parameter `filter`"),
+        ("POST", "/v1/sessions", r#"{"name":null,"halt":null}"#, "the session's name is missing"),
         ("GET", "/v1/violations?since=yesterday", "", "is not a time in RFC 3339"),
         ("GET", "/v1/violations?newest_first=maybe", "", "must be true or false"),
         ("GET", "/v1/violations/watch?cursor=x", "", "cursor"),
@@ -102,8 +105,11 @@ fn a_request_that_the_gateway_cannot_read_gets_json_that_names_the_cause() {
     }
     let compressed = client.header("content-encoding", "gzip");
     compressed.post(EVENTS, "").fails(400, "invalid_request", "uncompressed");
-    client.get("/v2/sessions").fails(404, "not_found", "there is no route /v2/sessions");
-    client.request("PUT", EVENTS, "{}").fails(405, "invalid_request", "does not take PUT");
+    client.request("POST", EVENTS, b"\xFF\xFE{\0}\0").fails(400, "invalid_request", "UTF-16");
+    // This client reads nothing until it has sent its whole body.
+    let long = padded("start", MESSAGE_BYTES);
+    client.post("/v2/events", &long).fails(404, "not_found", "there is no route /v2/events");
+    client.request("PUT", EVENTS, &long).fails(405, "invalid_request", "does not take PUT");
     client.post("/", "{}").fails(404, "not_found", "start the server with --spec FILE");
 }
 

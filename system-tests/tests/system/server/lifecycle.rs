@@ -36,7 +36,7 @@ fn the_papers_second_write_is_rejected_after_a_kill_and_listed_after_another() {
 
 #[test]
 fn sigterm_ends_open_streams_without_waiting_for_the_deadline() {
-    let (mut server, client) = with_pumps(launch().args(&["--shutdown-timeout", "1h"]));
+    let (mut server, client) = with_pumps(launch());
     let _silent = TcpStream::connect(server.address()).unwrap();
     let mut socket = client.socket(EVENTS).unwrap();
     assert_eq!(socket.ask(start(1))["verdict"], "pending");
@@ -72,7 +72,7 @@ fn begin_post(server: &Server, body: &str) -> BufReader<TcpStream> {
 
 #[test]
 fn sigterm_lets_a_request_under_way_finish() {
-    let (mut server, _) = with_pumps(launch().args(&["--shutdown-timeout", "1h"]));
+    let (mut server, _) = with_pumps(launch());
     let mut connection = begin_post(&server, &start(1));
     server.signal("TERM");
     server.process().await_stderr("stopping");

@@ -43,7 +43,12 @@ const PAPER_TRACE: [&str; 4] = [
 ];
 
 fn launch() -> Launch {
-    Server::on(&Database::sqlite())
+    launch_on(&Database::sqlite())
+}
+
+/// The deadline of a stop is out of reach, so a test sees the server drain by itself.
+fn launch_on(database: &Database) -> Launch {
+    Server::on(database).env("TRACEWARDEN_SHUTDOWN_TIMEOUT", "1h")
 }
 
 /// Creates the session `pumps` on [`PUMPS`], which is pushed under the same name.

@@ -20,7 +20,7 @@ fn no_token_or_password_is_in_the_finest_log_or_in_telemetry() {
     for (database, format) in Database::each().zip(["text", "json"]) {
         let collector = Collector::start();
         let (mut server, operator) = with_pumps(
-            Server::on(&database)
+            launch_on(&database)
                 .env("TRACEWARDEN_DATABASE", &with_password(database.url()))
                 .env("OTEL_EXPORTER_OTLP_ENDPOINT", collector.url())
                 .args(&["--log-level", "trace", "--log-format", format])

@@ -42,6 +42,7 @@ fn a_malformed_event_is_named_and_ends_the_stream_before_later_batches() {
         let error = response.error.unwrap();
         assert_eq!((error.index, &*error.detail.unwrap().message), (1, ending.message()));
     }
+    assert_eq!(metric(&client, r#"tracewarden_refusals_total{reason="invalid_event"}"#), Some(2.0));
 }
 
 #[test]

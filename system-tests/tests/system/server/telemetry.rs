@@ -54,7 +54,8 @@ fn otlp_and_prometheus_carry_the_same_metrics() {
     let collector = Collector::start();
     let (_server, client) = with_pumps(
         launch()
-            .env(ENDPOINT, collector.url())
+            .env(ENDPOINT, collector.url().trim_start_matches("http://"))
+            .env("OTEL_EXPORTER_OTLP_INSECURE", "true")
             .env("OTEL_METRIC_EXPORT_INTERVAL", "100")
             .env("OTEL_TRACES_EXPORTER", "none")
             .env("OTEL_SERVICE_NAME", "warden-east")
@@ -151,4 +152,5 @@ fn a_json_log_has_an_object_for_each_call() {
     let expected =
         json!({"otel.name": "GET /v1/sessions/{name}", "http.response.status_code": 404});
     assert_has(&calls[1]["span"], expected);
+    assert_eq!(calls[1]["span"]["tenant"], "default");
 }
