@@ -9,6 +9,8 @@ use clap::{Parser, ValueEnum};
 use tracewarden_proto::v1::Quotas;
 use tracing::level_filters::LevelFilter;
 
+use crate::service::Settings;
+
 const EXAMPLES: &str = "\
 Examples:
   tracewarden-server
@@ -115,29 +117,32 @@ pub(crate) struct Retention(pub Option<Duration>);
 pub(crate) struct DefaultQuotas {
     /// Sessions
     #[arg(long, env = "TRACEWARDEN_MAX_SESSIONS", value_name = "COUNT")]
-    max_sessions: Option<u64>,
+    #[arg(default_value_t = Settings::default().default_quotas.max_sessions())]
+    max_sessions: u64,
 
     /// Stored spec versions
     #[arg(long, env = "TRACEWARDEN_MAX_SPECS", value_name = "COUNT")]
-    max_specs: Option<u64>,
+    #[arg(default_value_t = Settings::default().default_quotas.max_specs())]
+    max_specs: u64,
 
     /// Events a second, on each replica
     #[arg(long, env = "TRACEWARDEN_EVENTS_PER_SECOND", value_name = "COUNT")]
-    events_per_second: Option<u64>,
+    #[arg(default_value_t = Settings::default().default_quotas.events_per_second())]
+    events_per_second: u64,
 
     /// The size of its monitors' state
     #[arg(long, env = "TRACEWARDEN_MAX_STATE_BYTES", value_name = "BYTES")]
-    max_state_bytes: Option<u64>,
+    #[arg(default_value_t = Settings::default().default_quotas.max_state_bytes())]
+    max_state_bytes: u64,
 }
 
-impl DefaultQuotas {
-    /// The quotas that were given, and `base` for the others.
-    pub fn over(&self, base: Quotas) -> Quotas {
+impl From<&DefaultQuotas> for Quotas {
+    fn from(flags: &DefaultQuotas) -> Quotas {
         Quotas {
-            max_sessions: self.max_sessions.or(base.max_sessions),
-            max_specs: self.max_specs.or(base.max_specs),
-            events_per_second: self.events_per_second.or(base.events_per_second),
-            max_state_bytes: self.max_state_bytes.or(base.max_state_bytes),
+            max_sessions: Some(flags.max_sessions),
+            max_specs: Some(flags.max_specs),
+            events_per_second: Some(flags.events_per_second),
+            max_state_bytes: Some(flags.max_state_bytes),
         }
     }
 }

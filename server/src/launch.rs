@@ -103,7 +103,6 @@ fn check_exposure(flags: &Flags) -> Outcome {
 
 fn settings(flags: &Flags) -> Outcome<Settings> {
     let spec = flags.spec.clone().map(|path| spec_file::read(&path).map(|text| (path, text)));
-    let defaults = Settings::default();
     Ok(Settings {
         database: flags.database.clone(),
         admin_token: flags.security.admin_token.clone(),
@@ -111,7 +110,7 @@ fn settings(flags: &Flags) -> Outcome<Settings> {
         event_retention: flags.keeping.event_retention.0,
         violation_retention: flags.keeping.violation_retention.0,
         idle_timeout: flags.keeping.idle_timeout,
-        default_quotas: flags.quotas.over(defaults.default_quotas),
+        default_quotas: (&flags.quotas).into(),
     })
 }
 
