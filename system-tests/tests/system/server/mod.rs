@@ -4,6 +4,7 @@ mod access;
 mod batches;
 mod compose;
 mod discovery;
+mod docs;
 mod errors;
 mod legacy;
 mod lifecycle;
