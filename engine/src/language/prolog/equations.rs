@@ -1,6 +1,7 @@
 //! The `spec/1` clause: each of its goals is an equation.
 
 use super::data::Patterns;
+use super::prefixes::{is_bare_prefix, warn_of_other_readings};
 use super::reader::{Form, Read, Tree};
 use super::unsupported;
 use crate::language::report::{Problem, Report};
@@ -29,6 +30,7 @@ pub(super) fn add(start: &Tree, goals: &[&Tree], module: &mut Module, report: &m
     }
     module.main = Some(main.unwrap_or(HEAD).to_owned());
     for (name, body) in equations {
+        warn_of_other_readings(body, report);
         match term(body, report) {
             Some(body) => module.definitions.push(Definition { name, parameters: vec![], body }),
             None => _ = module.unreadable.insert(name.text),
@@ -73,6 +75,10 @@ fn term(tree: &Tree, report: &mut Report) -> Option<Term> {
                 _ => Operator::Shuffle,
             };
             run(operator, operands.iter().map(|operand| term(operand, report)).collect(), tree)?
+        }
+        (">>", [event, _]) if is_bare_prefix(event) => {
+            let help = "put the filter in parentheses: `a:(b >> T)`";
+            Err(Problem::syntax(tree.span, "`:` binds tighter than `>>`", help))
         }
         (">>", [event, body]) => {
             let (used, body) = (event_type(event, report), term(body, report));

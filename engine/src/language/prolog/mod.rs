@@ -5,6 +5,7 @@ mod clause;
 mod data;
 mod equations;
 mod lexer;
+mod prefixes;
 mod reader;
 
 use self::lexer::Kind;

@@ -1,4 +1,4 @@
-//! Reads clauses as Prolog terms, with SWI-Prolog's operator table.
+//! Reads clauses as Prolog terms, with SWI-Prolog's operator table but for `:`, which binds tightest.
 
 use super::lexer::{Kind, Token};
 use crate::Limits;
@@ -59,6 +59,11 @@ impl Tree {
             Form::Compound(name, arguments) => (name, arguments),
             _ => ("", &[]),
         }
+    }
+
+    /// Whether it is written with an operator between its arguments.
+    pub fn is_infix(&self) -> bool {
+        self.parts().1.len() > 1 && self.first == self.span
     }
 
     /// The name of a variable other than `_`.

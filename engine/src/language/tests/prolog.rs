@@ -175,6 +175,7 @@ fn the_clauses_of_the_papers_monitor_are_passed_over_with_a_warning() {
 #[test]
 fn slips_of_precedence_are_explained() {
     refuses("spec(T) :- T = a:eps | b:eps.", &[("syntax", "T = a:eps | b:eps")]);
+    refuses("spec(T) :- T = a:b >> T.", &[("syntax", "a:b >> T")]);
     refuses("spec(T) :- T = a >> b >> T.", &[("syntax", "a >> b >> T")]);
 }
 

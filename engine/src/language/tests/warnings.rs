@@ -112,3 +112,20 @@ fn an_atom_that_looks_like_a_json_literal_is_marked() {
         [("atom-is-a-string", "true")]
     );
 }
+
+#[test]
+fn a_prefix_that_swi_prolog_reads_otherwise_is_marked() {
+    for (body, is_marked) in [
+        ("any:T \\/ eps", true),
+        ("any:any:T * T /\\ (any:T) \\/ eps", true),
+        ("eps \\/ any:T", false),
+        ("any:T \\/ eps /\\ any:T", false),
+        ("(any:T) \\/ eps", false),
+        ("any:(T \\/ eps)", false),
+        ("any:T * T", false),
+    ] {
+        let text = format!("spec(T) :- T = (eps | {body}).");
+        let expected = Vec::from_iter(is_marked.then_some(("prefix-precedence", body)));
+        assert_eq!(found(compiled(&text, Notation::Prolog).warnings(), &text), expected);
+    }
+}
