@@ -9,7 +9,7 @@ use tracewarden_proto::v1;
 
 use crate::Outcome;
 use crate::args::{self, Global};
-use crate::output::{Finding, Format, Out, Report, compact, shorten};
+use crate::output::{Finding, Format, Out, Report, compact, count, note, shorten};
 use crate::spec_source::{self, SpecSource};
 use crate::trace::{Next, TraceArgs};
 
@@ -62,6 +62,11 @@ impl Check {
             write_residual(&mut report.out, &monitor.residual(STEP_BYTES))?;
         }
         self.judge(&source.name, &mut monitor, &mut report)?;
+        if report.violated > 0 && report.format == Format::Text && !spec.warnings().is_empty() {
+            report.out.flush()?;
+            let warnings = count(spec.warnings().len() as u64, "warning");
+            note(&format!("the spec has {warnings}, which `tracewarden lint` shows"));
+        }
 
         if monitor.status() != Verdict::Pending {
             return report.finish("");

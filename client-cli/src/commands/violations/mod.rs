@@ -40,16 +40,18 @@ pub struct Violations {
     until: Option<Timestamp>,
 
     /// List at most this many [default: all]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     limit: Option<u64>,
 
     /// List the newest first, in place of the oldest
-    #[arg(long)]
+    #[arg(long, global = true)]
     newest_first: bool,
 }
 
 #[derive(Debug, clap::Subcommand)]
 enum View {
+    /// List the violations that meet the filters, which is the default
+    List,
     /// Count the violations that meet the filters
     Count {
         /// Give a count for each session, spec or span of time
@@ -79,13 +81,17 @@ impl Violations {
         }
         match self.view {
             Some(View::Other(words)) => {
-                let help = "list with no argument or with --session NAME, open one with `show ID`, \
-                            or use `count`";
+                let help = "--session NAME lists a session's violations, and `show ID` opens one";
                 return Err(output::with_help(format!("unexpected `{}`", words.join(" ")), help));
+            }
+            Some(View::Show { .. } | View::Count { .. })
+                if self.limit.is_some() || self.newest_first =>
+            {
+                bail!("--limit and --newest-first apply only to the list")
             }
             Some(View::Show { id }) => show(client, format.require(&[])?, id).await?,
             Some(View::Count { by, bucket }) => count(client, format, filter, by, bucket).await?,
-            None => {
+            None | Some(View::List) => {
                 let mut wanted = self.limit.unwrap_or(u64::MAX);
                 Listing::all(format, async |page_token| {
                     let request = v1::ListViolationsRequest {
@@ -117,6 +123,9 @@ async fn count(
 ) -> Result<()> {
     format.require(&[Format::Csv])?;
     let by = by.or(bucket.map(|_| v1::Grouping::Time));
+    if bucket.is_some() && by != Some(v1::Grouping::Time) {
+        bail!("--bucket goes only with --by time");
+    }
     let seconds = bucket.map(|bucket| {
         let whole = bucket.subsec_nanos() == 0 && !bucket.is_zero();
         let seconds = u32::try_from(bucket.as_secs()).ok().filter(|_| whole);

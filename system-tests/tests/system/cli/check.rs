@@ -74,7 +74,7 @@ fn the_semantics_decide_whether_a_choice_is_reconsidered() {
     let types = "a matches {e: 'a'}; b matches {e: 'b'}; c matches {e: 'c'};";
     let spec = folder.file("choice.rml", format!("{types} Main = (a b) \\/ (a c);"));
     let check = || tracewarden(&["check", &spec]).stdin("{\"e\":\"a\"}\n{\"e\":\"c\"}\n");
-    check().run().exits(1);
+    assert!(check().run().exits(1).stderr.contains("1 warning, which `tracewarden lint` shows"));
     check().args(&["--semantics", "exact"]).ok();
 }
 

@@ -29,7 +29,7 @@ fn one_device_is_found_among_five_thousand() {
         let [_header, row] = table.lines()[..] else { panic!("{table:?}") };
         assert!(row.starts_with("4321 ") && row.contains("pump-4321"), "{row}");
         assert!(ids(&search(&server, &[])).into_iter().eq(1..=5000));
-        let newest = search(&server, &["--newest-first", "--limit", "1200"]);
+        let newest = search(&server, &["list", "--newest-first", "--limit", "1200"]);
         assert!(ids(&newest).into_iter().eq((3801..=5000).rev()));
     }
 }
@@ -72,6 +72,8 @@ fn a_search_that_cannot_find_anything_says_why() {
     assert_eq!(search(&["--spec", "files"]).ok().stderr, "");
     search(&["--since", "1h", "--until", "2h"]).run().fails_with("later than --until");
     search(&["s"]).run().fails_with("--session NAME");
+    search(&["count", "--limit", "1"]).run().fails_with("only to the list");
+    search(&["count", "--by", "spec", "--bucket", "1m"]).run().fails_with("only with --by time");
 }
 
 #[test]
