@@ -4,19 +4,23 @@
 mod captures;
 mod endings;
 mod graph;
+mod moves;
 mod sites;
 mod waking;
 
+pub(crate) use moves::{Action, Check, Move, Source, Template};
 pub(crate) use waking::{KeyPart, Watcher};
 
 use std::hash::BuildHasher;
 use std::ops::Index;
+use std::sync::OnceLock;
 
 use foldhash::fast::RandomState;
 
 use crate::core::{Atom, EquationId, Expr, Program, Span, Var};
 use crate::event::{Mask, PathId, Reader};
 use crate::matching::{self, Matcher};
+use crate::residual::Role;
 use crate::value::Value;
 
 #[derive(Debug)]
@@ -57,6 +61,8 @@ pub(crate) struct Site {
     pub likeness: u32,
     /// The equation that it is the body of.
     pub equation: Option<EquationId>,
+    /// Worked out when a closure over the site first steps, since few sites ever have one.
+    moves: OnceLock<Box<[Move]>>,
 }
 
 /// Whether a site accepts the empty trace.
@@ -144,10 +150,21 @@ impl Code {
         Code { sites, start, reader, matchers, counter, hasher: RandomState::default() }
     }
 
+    #[inline(always)]
+    pub fn moves(&self, id: SiteId) -> &[Move] {
+        self[id].moves.get_or_init(|| moves::of(id, self))
+    }
+
     #[inline]
     pub fn hash(&self, salt: u32, value: &Value) -> u64 {
         match value {
             Value::Int(number) => self.hasher.hash_one((salt, number)),
+            Value::ShortText(length, bytes) => {
+                let halves = (bytes.first_chunk::<8>(), bytes.last_chunk::<8>());
+                let [head, tail] =
+                    [halves.0, halves.1].map(|it| it.map_or(0, |it| u64::from_le_bytes(*it)));
+                self.hasher.hash_one((head, tail, salt, length))
+            }
             _ => self.hasher.hash_one((salt, value)),
         }
     }
@@ -166,6 +183,19 @@ impl SiteId {
     #[inline(always)]
     pub fn index(self) -> usize {
         self.0 as usize
+    }
+}
+
+impl Pair {
+    /// The operand that becomes a layer of a spine, with its role, and the one that goes inside it.
+    #[inline(always)]
+    pub fn as_layer<T>(self, left: T, right: T) -> (Role, T, T) {
+        match (self.operator, self.grows_left) {
+            (Operator::Shuffle, false) => (Role::Before, left, right),
+            (Operator::Shuffle, true) => (Role::After, right, left),
+            (Operator::Intersect, false) => (Role::Intersect, left, right),
+            (Operator::Intersect, true) => (Role::Intersect, right, left),
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Makes a site of each node, and adds the sites that derived operators step through.
 
 use std::mem::{Discriminant, discriminant};
+use std::sync::OnceLock;
 
 use foldhash::HashMap;
 
@@ -47,6 +48,7 @@ fn blank(form: Form, span: Span) -> Site {
         captures: Box::default(),
         likeness: 0,
         equation: None,
+        moves: OnceLock::new(),
     }
 }
 

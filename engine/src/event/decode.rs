@@ -1,20 +1,31 @@
 //! Turns JSON text that the scanner has validated into values.
 
 use super::scan::{Field, Kind};
+use super::words::eight_bytes;
 use crate::value::Value;
 
-#[inline]
-pub(super) fn field(text: &[u8], field: Field) -> Value {
+#[inline(always)]
+pub(super) fn field(text: &[u8], field: &Field) -> Value {
     let (start, end) = (field.start as usize, field.end as usize);
     match field.kind {
-        Kind::Absent => Value::Undefined,
-        Kind::Text => Value::text(&text[start + 1..end - 1]),
-        Kind::Integer if end - start <= 18 && text[start] != b'-' => {
-            let add_digit = |number, digit: &u8| number * 10 + i64::from(digit - b'0');
-            Value::Int(text[start..end].iter().fold(0, add_digit))
+        Kind::Natural if end - start <= 8 => Value::Int(digits(text, start, end - start)),
+        Kind::Natural if end - start <= 16 => {
+            let high = digits(text, start, end - start - 8);
+            Value::Int(high * 100_000_000 + digits(text, end - 8, 8))
         }
+        Kind::Text => Value::text(&text[start + 1..end - 1]),
+        Kind::Absent => Value::Undefined,
         _ => value(&mut &text[start..end]),
     }
+}
+
+/// Reads one to eight digits at once, joining neighbours into pairs, then fours, then eight.
+#[inline(always)]
+fn digits(text: &[u8], start: usize, count: usize) -> i64 {
+    let ones = (eight_bytes(text, start) << (64 - 8 * count)) & 0x0f0f_0f0f_0f0f_0f0f;
+    let pairs = (ones * 10 + (ones >> 8)) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
+    i64::from((fours * 10_000 + (fours >> 32)) as u32)
 }
 
 /// Takes one value from the front of `rest`, with any separator before it.

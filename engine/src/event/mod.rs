@@ -5,6 +5,7 @@ mod decode;
 mod paths;
 mod scan;
 mod shapes;
+mod words;
 
 pub(crate) use paths::{PathId, Paths};
 pub(crate) use shapes::{Mask, Shape};
@@ -35,7 +36,8 @@ pub(crate) struct Event {
 
 impl Reader {
     /// The mask of `shapes[i]` is `Mask::of_shape(i)`.
-    pub fn new(paths: Paths, shapes: &[Shape], reads: Vec<(PathId, Mask)>) -> Reader {
+    pub fn new(mut paths: Paths, shapes: &[Shape], reads: Vec<(PathId, Mask)>) -> Reader {
+        paths.seal();
         Reader { checks: shapes::checks(shapes), paths, reads }
     }
 
@@ -53,12 +55,12 @@ impl Reader {
         scan::scan(text, &self.paths, &mut event.fields)?;
         let mut mask = Mask::EVERY;
         for check in &self.checks {
-            mask = mask & check.passing(text, event.fields[check.path.index()]);
+            mask = mask & check.passing(text, &event.fields[check.path.index()]);
         }
         event.mask = mask;
         for &(path, readers) in &self.reads {
             if readers.meets(mask) {
-                event.values[path.index()] = decode::field(text, event.fields[path.index()]);
+                event.values[path.index()] = decode::field(text, &event.fields[path.index()]);
             }
         }
         Ok(())

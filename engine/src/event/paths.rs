@@ -1,8 +1,9 @@
 //! The places in an event that a spec mentions, as a tree.
 
+use super::words::Words;
 use crate::core::Segment;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct PathId(pub u32);
 
 impl PathId {
@@ -22,11 +23,11 @@ pub(crate) struct Paths(Vec<Branches>);
 pub(super) struct Branches {
     /// Sorted by key.
     keys: Vec<(Box<[u8]>, PathId)>,
+    /// The same keys, once no more are added.
+    pub words: Words<PathId>,
     /// Sorted by index.
     pub items: Vec<(u32, PathId)>,
 }
-
-pub(super) static NO_BRANCHES: Branches = Branches { keys: Vec::new(), items: Vec::new() };
 
 impl Default for Paths {
     fn default() -> Paths {
@@ -57,6 +58,13 @@ impl Paths {
         at
     }
 
+    /// Prepares the look-up of keys. No path may be added afterwards.
+    pub(super) fn seal(&mut self) {
+        for branches in &mut self.0 {
+            branches.words = Words::new(branches.keys.clone());
+        }
+    }
+
     #[inline]
     pub(super) fn below(&self, path: PathId) -> &Branches {
         &self.0[path.index()]
@@ -74,42 +82,7 @@ fn find_or_add<K: Ord>(sorted: &mut Vec<(K, PathId)>, key: K, fresh: PathId) -> 
 }
 
 impl Branches {
-    #[inline(always)]
-    pub fn key(&self, key: &[u8]) -> Option<PathId> {
-        look_up(&self.keys, key)
-    }
-
     pub fn all(&self) -> impl Iterator<Item = PathId> {
         self.keys.iter().map(|entry| entry.1).chain(self.items.iter().map(|entry| entry.1))
     }
-}
-
-/// Finds `text` in a sorted table, which is nearly always a handful of short words.
-#[inline(always)]
-pub(super) fn look_up<T: Copy>(table: &[(Box<[u8]>, T)], text: &[u8]) -> Option<T> {
-    if table.len() > 12 {
-        return search(table, text);
-    }
-    table.iter().find(|entry| same_bytes(&entry.0, text)).map(|entry| entry.1)
-}
-
-#[inline(never)]
-fn search<T: Copy>(table: &[(Box<[u8]>, T)], text: &[u8]) -> Option<T> {
-    table.binary_search_by(|entry| (*entry.0).cmp(text)).ok().map(|found| table[found].1)
-}
-
-/// Compares short slices by their two ends, which may overlap, to spare a call to `memcmp`.
-#[inline(always)]
-fn same_bytes(a: &[u8], b: &[u8]) -> bool {
-    fn same_ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
-        a.first_chunk::<N>() == b.first_chunk::<N>() && a.last_chunk::<N>() == b.last_chunk::<N>()
-    }
-    a.len() == b.len()
-        && match a.len() {
-            2..4 => same_ends::<2>(a, b),
-            4..8 => same_ends::<4>(a, b),
-            8..=16 => same_ends::<8>(a, b),
-            1 => a[0] == b[0],
-            _ => a == b,
-        }
 }

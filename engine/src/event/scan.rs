@@ -4,7 +4,8 @@
 //! Each function takes the offset where something starts and returns the offset just past it.
 
 use super::decode;
-use super::paths::{Branches, NO_BRANCHES, PathId, Paths};
+use super::paths::{Branches, PathId, Paths};
+use super::words::eight_bytes;
 use crate::{Limits, StepError};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -13,9 +14,9 @@ pub(super) enum Kind {
     Absent,
     Text,
     EscapedText,
-    /// A number without a fraction or an exponent.
-    Integer,
-    Decimal,
+    /// A number that is only digits.
+    Natural,
+    OtherNumber,
     /// `true`, `false` or `null`.
     Word,
     List,
@@ -41,45 +42,48 @@ struct Scanner<'a> {
     text: &'a [u8],
     paths: Option<&'a Paths>,
     fields: &'a mut [Field],
-    fault: StepError,
+    fault: Option<StepError>,
 }
 
+const ONES: u64 = u64::MAX / 255;
+
 /// Fills in `fields`, which must all be absent.
-#[inline]
+#[inline(always)]
 pub(super) fn scan(text: &[u8], paths: &Paths, fields: &mut [Field]) -> Result<(), StepError> {
-    let mut scanner = Scanner { text, paths: Some(paths), fields, fault: StepError::EventTooLarge };
-    let root = scanner.event(paths.below(PathId::ROOT)).map_err(|_| scanner.fault)?;
+    let mut scanner = Scanner { text, paths: Some(paths), fields, fault: None };
+    let Ok(root) = scanner.event(Some(paths.below(PathId::ROOT))) else { return scanner.faulted() };
     fields[PathId::ROOT.index()] = root;
     Ok(())
 }
 
 pub(super) fn validate(text: &[u8]) -> Result<(), StepError> {
-    let fault = StepError::EventTooLarge;
-    let mut scanner = Scanner { text, paths: None, fields: &mut [], fault };
-    scanner.event(&NO_BRANCHES).map(drop).map_err(|_| scanner.fault)
+    let mut scanner = Scanner { text, paths: None, fields: &mut [], fault: None };
+    if scanner.event(None).is_ok() { Ok(()) } else { scanner.faulted() }
 }
 
 impl<'a> Scanner<'a> {
     #[inline(always)]
-    fn event(&mut self, branches: &Branches) -> Scanned<Field> {
-        if self.text.len() > Limits::EVENT_BYTES {
+    fn event(&mut self, branches: Option<&Branches>) -> Scanned<Field> {
+        let text = self.text;
+        if text.len() > Limits::EVENT_BYTES {
             return Err(self.stop(StepError::EventTooLarge));
         }
-        let (start, first) = self.token(0);
-        if first != b'{' {
-            return Err(self.fail("expected `{`", start));
-        }
+        let start = self.expect(text, 0, b'{', "expected `{`")?;
         let end = self.object(start, branches, 1)?;
-        let (rest, _) = self.token(end);
-        if rest < self.text.len() {
-            return Err(self.fail("more follows the object", rest));
+        if end < text.len() && token(text, end).0 < text.len() {
+            return Err(self.fail("more follows the object", token(text, end).0));
         }
         Ok(Field { kind: Kind::Object, start: start as u32, end: end as u32, items: 0 })
     }
 
     #[cold]
+    fn faulted(self) -> Result<(), StepError> {
+        self.fault.map_or(Ok(()), Err)
+    }
+
+    #[cold]
     fn stop(&mut self, fault: StepError) -> Stopped {
-        self.fault = fault;
+        self.fault = Some(fault);
         Stopped
     }
 
@@ -89,65 +93,72 @@ impl<'a> Scanner<'a> {
         self.stop(StepError::Malformed { cause, offset: offset.min(self.text.len()) })
     }
 
-    /// The byte at `at`, or 0, which is valid nowhere, past the end.
+    /// The offset of the next token, which must be `wanted`.
     #[inline(always)]
-    fn byte(&self, at: usize) -> u8 {
-        self.text.get(at).copied().unwrap_or(0)
-    }
-
-    /// The next byte that is not white space, and its offset.
-    #[inline(always)]
-    fn token(&self, mut at: usize) -> (usize, u8) {
-        loop {
-            let byte = self.byte(at);
-            if byte > b' ' || !matches!(byte, b' ' | b'\t' | b'\n' | b'\r') {
-                return (at, byte);
-            }
-            at += 1;
+    fn expect(
+        &mut self,
+        text: &[u8],
+        at: usize,
+        wanted: u8,
+        cause: &'static str,
+    ) -> Scanned<usize> {
+        if text.get(at) == Some(&wanted) {
+            return Ok(at);
+        }
+        match token(text, at) {
+            (at, found) if found == wanted => Ok(at),
+            (at, _) => Err(self.fail(cause, at)),
         }
     }
 
-    fn object(&mut self, open: usize, branches: &Branches, depth: usize) -> Scanned<usize> {
+    fn object(&mut self, open: usize, branches: Option<&Branches>, depth: usize) -> Scanned<usize> {
+        let text = self.text;
         if depth > Limits::EVENT_DEPTH {
             return Err(self.stop(StepError::EventTooDeep));
         }
-        let (mut at, mut byte) = self.token(open + 1);
-        if byte == b'}' {
-            return Ok(at + 1);
+        let mut at = open + 1;
+        if text.get(at) != Some(&b'"')
+            && let (close, b'}') = token(text, at)
+        {
+            return Ok(close + 1);
         }
         loop {
-            if byte != b'"' {
-                return Err(self.fail("expected a key in double quotes", at));
-            }
-            let (key_end, kind) = self.string(at)?;
-            let key = &self.text[at + 1..key_end - 1];
-            let path = match kind {
-                Kind::Text => branches.key(key),
-                _ => branches.key(&decode::unescape(key)),
-            };
-            (at, byte) = self.token(key_end);
-            if byte != b':' {
-                return Err(self.fail("expected `:`", at));
-            }
-            let end = self.value(at + 1, path, depth)?;
-            match self.token(end) {
-                (comma, b',') => (at, byte) = self.token(comma + 1),
-                (close, b'}') => return Ok(close + 1),
-                (other, _) => return Err(self.fail("expected `,` or `}`", other)),
+            let key = self.expect(text, at, b'"', "expected a key in double quotes")? + 1;
+            let (key_end, kind) = self.string(text, key)?;
+            let path = branches.and_then(|branches| match kind {
+                Kind::Text => branches.words.get(text, key, key_end - 1),
+                _ => escaped_key(branches, &text[key..key_end - 1]),
+            });
+            let colon = self.expect(text, key_end, b':', "expected `:`")?;
+            at = self.value(text, colon + 1, path, depth)?;
+            match text.get(at) {
+                Some(b',') => at += 1,
+                Some(b'}') => return Ok(at + 1),
+                _ => match token(text, at) {
+                    (comma, b',') => at = comma + 1,
+                    (close, b'}') => return Ok(close + 1),
+                    (other, _) => return Err(self.fail("expected `,` or `}`", other)),
+                },
             }
         }
     }
 
     /// Also returns the number of items.
-    fn list(&mut self, open: usize, branches: &Branches, depth: usize) -> Scanned<(usize, u32)> {
+    fn list(
+        &mut self,
+        open: usize,
+        branches: Option<&Branches>,
+        depth: usize,
+    ) -> Scanned<(usize, u32)> {
+        let text = self.text;
         if depth > Limits::EVENT_DEPTH {
             return Err(self.stop(StepError::EventTooDeep));
         }
-        let (mut at, first) = self.token(open + 1);
+        let (mut at, first) = token(text, open + 1);
         if first == b']' {
             return Ok((at + 1, 0));
         }
-        let mut wanted = branches.items.as_slice();
+        let mut wanted = branches.map_or(&[][..], |branches| &branches.items);
         let mut items = 0;
         loop {
             let mut path = None;
@@ -156,9 +167,9 @@ impl<'a> Scanner<'a> {
             {
                 (path, wanted) = (Some(*found), rest);
             }
-            let end = self.value(at, path, depth)?;
+            let end = self.value(text, at, path, depth)?;
             items += 1;
-            match self.token(end) {
+            match token(text, end) {
                 (comma, b',') => at = comma + 1,
                 (close, b']') => return Ok((close + 1, items)),
                 (other, _) => return Err(self.fail("expected `,` or `]`", other)),
@@ -167,17 +178,40 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline(always)]
-    fn value(&mut self, at: usize, path: Option<PathId>, depth: usize) -> Scanned<usize> {
+    fn value(
+        &mut self,
+        text: &[u8],
+        start: usize,
+        path: Option<PathId>,
+        depth: usize,
+    ) -> Scanned<usize> {
+        let (end, kind) = match byte(text, start) {
+            b'"' => self.string(text, start + 1)?,
+            b'1'..=b'9' => self.number(text, start)?,
+            _ => return self.other_value(start, path, depth),
+        };
+        if let Some(path) = path {
+            self.note(path, Field { kind, start: start as u32, end: end as u32, items: 0 });
+        }
+        Ok(end)
+    }
+
+    /// Kept apart, so that the loops over plain texts and numbers stay small.
+    #[inline(never)]
+    fn other_value(&mut self, at: usize, path: Option<PathId>, depth: usize) -> Scanned<usize> {
+        let text = self.text;
+        let (start, first) = token(text, at);
         if let Some(path) = path
             && self.fields[path.index()].kind != Kind::Absent
         {
             self.forget(path);
         }
-        let (start, first) = self.token(at);
         let mut items = 0;
         let (end, kind) = match first {
-            b'"' => self.string(start)?,
-            b'0'..=b'9' | b'-' => self.number(start)?,
+            b'"' => self.string(text, start + 1)?,
+            b'0' => self.rest_of_number(text, start + 1)?,
+            b'1'..=b'9' => self.number(text, start)?,
+            b'-' => (self.negative_number(start + 1)?, Kind::OtherNumber),
             b'{' => (self.object(start, self.below(path), depth + 1)?, Kind::Object),
             b'[' => {
                 let end;
@@ -193,17 +227,30 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline(always)]
-    fn below(&self, path: Option<PathId>) -> &'a Branches {
-        self.paths.zip(path).map_or(&NO_BRANCHES, |(paths, path)| paths.below(path))
+    fn note(&mut self, path: PathId, field: Field) {
+        let earlier = std::mem::replace(&mut self.fields[path.index()], field);
+        if earlier.kind != Kind::Absent {
+            self.forget_below(path);
+        }
+    }
+
+    #[inline(always)]
+    fn below(&self, path: Option<PathId>) -> Option<&'a Branches> {
+        Some(self.paths?.below(path?))
     }
 
     /// Of two fields with one key the later stands, so what was found in the earlier must go.
     #[cold]
     fn forget(&mut self, path: PathId) {
-        let kind = std::mem::take(&mut self.fields[path.index()].kind);
-        if matches!(kind, Kind::List | Kind::Object) {
-            self.below(Some(path)).all().for_each(|child| self.forget(child));
+        if std::mem::take(&mut self.fields[path.index()].kind) != Kind::Absent {
+            self.forget_below(path);
         }
+    }
+
+    #[cold]
+    fn forget_below(&mut self, path: PathId) {
+        let children = self.below(Some(path)).into_iter().flat_map(Branches::all);
+        children.for_each(|child| self.forget(child));
     }
 
     #[inline(always)]
@@ -215,16 +262,26 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    /// A number that starts with a digit other than 0.
     #[inline(always)]
-    fn number(&mut self, start: usize) -> Scanned<(usize, Kind)> {
-        let first = start + usize::from(self.byte(start) == b'-');
-        let end = if self.byte(first) == b'0' { first + 1 } else { self.digits(first)? };
-        match self.byte(end) {
-            b'.' | b'e' | b'E' => Ok((self.fraction_and_exponent(end)?, Kind::Decimal)),
-            _ => Ok((end, Kind::Integer)),
+    fn number(&mut self, text: &[u8], start: usize) -> Scanned<(usize, Kind)> {
+        self.rest_of_number(text, digits_end(text, start))
+    }
+
+    #[inline(always)]
+    fn rest_of_number(&mut self, text: &[u8], at: usize) -> Scanned<(usize, Kind)> {
+        match byte(text, at) {
+            b'.' | b'e' | b'E' => Ok((self.fraction_and_exponent(at)?, Kind::OtherNumber)),
+            _ => Ok((at, Kind::Natural)),
         }
     }
 
+    fn negative_number(&mut self, first: usize) -> Scanned<usize> {
+        let end = if self.byte(first) == b'0' { first + 1 } else { self.digits(first)? };
+        self.fraction_and_exponent(end)
+    }
+
+    #[inline(never)]
     fn fraction_and_exponent(&mut self, mut at: usize) -> Scanned<usize> {
         if self.byte(at) == b'.' {
             at = self.digits(at + 1)?;
@@ -235,19 +292,25 @@ impl<'a> Scanner<'a> {
         Ok(at)
     }
 
-    #[inline(always)]
     fn digits(&mut self, start: usize) -> Scanned<usize> {
-        let mut at = start;
-        while self.byte(at).is_ascii_digit() {
-            at += 1;
-        }
-        if at == start { Err(self.fail("expected a digit", at)) } else { Ok(at) }
+        let end = digits_end(self.text, start);
+        if end == start { Err(self.fail("expected a digit", end)) } else { Ok(end) }
     }
 
     #[inline(always)]
-    fn string(&mut self, quote: usize) -> Scanned<(usize, Kind)> {
-        let stop = plain_run_end(self.text, quote + 1);
-        if self.byte(stop) == b'"' { Ok((stop + 1, Kind::Text)) } else { self.unusual_string(stop) }
+    fn byte(&self, at: usize) -> u8 {
+        byte(self.text, at)
+    }
+
+    /// `inside` is just past the opening quote.
+    #[inline(always)]
+    fn string(&mut self, text: &[u8], inside: usize) -> Scanned<(usize, Kind)> {
+        let stop = plain_run_end(text, inside);
+        if byte(text, stop) == b'"' {
+            Ok((stop + 1, Kind::Text))
+        } else {
+            self.unusual_string(stop)
+        }
     }
 
     /// The rest of a string that has escapes or characters beyond ASCII.
@@ -286,25 +349,57 @@ impl<'a> Scanner<'a> {
     }
 }
 
-/// The first offset from `at` with a quote, a backslash, a control character or a byte beyond
-/// ASCII. It looks at eight bytes at a time.
+#[cold]
+fn escaped_key(branches: &Branches, key: &[u8]) -> Option<PathId> {
+    branches.words.search(&decode::unescape(key))
+}
+
+/// The byte at `at`, or 0, which is valid nowhere, past the end.
 #[inline(always)]
-fn plain_run_end(text: &[u8], mut at: usize) -> usize {
-    const ONES: u64 = u64::MAX / 255;
-    while let Some(chunk) = text.get(at..at + 8).and_then(<[u8]>::first_chunk) {
-        let word = u64::from_le_bytes(*chunk);
+fn byte(text: &[u8], at: usize) -> u8 {
+    text.get(at).copied().unwrap_or(0)
+}
+
+/// The next byte that is not white space, and its offset.
+#[inline(always)]
+fn token(text: &[u8], mut at: usize) -> (usize, u8) {
+    loop {
+        let byte = byte(text, at);
+        if byte > b' ' || !matches!(byte, b' ' | b'\t' | b'\n' | b'\r') {
+            return (at, byte);
+        }
+        at += 1;
+    }
+}
+
+/// The first offset from `at` with a quote, a backslash, a control character or a byte beyond ASCII.
+#[inline(always)]
+fn plain_run_end(text: &[u8], at: usize) -> usize {
+    run_end(text, at, |word| {
         // Flipping bit 1 moves the quote next to the control characters, so one subtraction
-        // finds both. A borrow can mark a later byte wrongly, but never an earlier one.
+        // finds both.
         let quote_or_control = (word ^ (ONES * 2)).wrapping_sub(ONES * 0x21);
-        let backslash = (word ^ (ONES * u64::from(b'\\'))).wrapping_sub(ONES);
-        let stops = (quote_or_control | backslash | word) & (ONES * 0x80);
+        quote_or_control | (word ^ (ONES * u64::from(b'\\'))).wrapping_sub(ONES) | word
+    })
+}
+
+#[inline(always)]
+fn digits_end(text: &[u8], at: usize) -> usize {
+    run_end(text, at, |word| {
+        let digits = word ^ (ONES * u64::from(b'0'));
+        digits.wrapping_add(ONES * (0x80 - 10)) | digits
+    })
+}
+
+/// Looks at eight bytes at a time for the first whose top bit `stops` sets, as it must for a zero.
+/// A borrow or a carry can mark a later byte wrongly, but never an earlier one.
+#[inline(always)]
+fn run_end(text: &[u8], mut at: usize, stops: impl Fn(u64) -> u64) -> usize {
+    loop {
+        let stops = stops(eight_bytes(text, at)) & (ONES * 0x80);
         if stops != 0 {
             return at + stops.trailing_zeros() as usize / 8;
         }
         at += 8;
     }
-    while matches!(text.get(at), Some(&byte @ 0x20..0x80) if byte != b'"' && byte != b'\\') {
-        at += 1;
-    }
-    at
 }

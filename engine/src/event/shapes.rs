@@ -6,8 +6,9 @@ use std::ops::{BitAnd, BitOr, BitOrAssign};
 use foldhash::HashMap;
 
 use super::decode;
-use super::paths::{PathId, look_up};
+use super::paths::PathId;
 use super::scan::{Field, Kind};
+use super::words::Words;
 use crate::core::Test;
 use crate::value::Value;
 
@@ -62,11 +63,12 @@ pub(super) struct PathCheck {
     pub path: PathId,
     absent: Mask,
     present: Mask,
+    /// Whether nothing more is asked of it than to be there.
+    only_present: bool,
     object: Mask,
     /// The shortest and longest list that some shapes allow.
     lists: Vec<(u32, u32, Mask)>,
-    /// Sorted.
-    texts: Vec<(Box<[u8]>, Mask)>,
+    texts: Words<Mask>,
     other_constants: HashMap<Value, Mask>,
 }
 
@@ -116,18 +118,19 @@ impl PathCheck {
             texts.extend(value.as_text().map(|text| (text.into(), *mask)));
             value.as_text().is_none()
         });
-        texts.sort_by(|a, b| a.0.cmp(&b.0));
+        let texts = Words::new(texts);
         let lists = lists.into_iter().map(|((least, most), mask)| (least, most, mask)).collect();
-        PathCheck { path, absent, present, object, lists, texts, other_constants: constants }
+        let only_present = tests.values().flatten().all(|test| **test == Test::Present);
+        let other_constants = constants;
+        PathCheck { path, absent, present, only_present, object, lists, texts, other_constants }
     }
 
     #[inline(always)]
-    pub fn passing(&self, text: &[u8], field: Field) -> Mask {
+    pub fn passing(&self, text: &[u8], field: &Field) -> Mask {
         let by_value = match field.kind {
             Kind::Absent => return self.absent,
-            Kind::Text => {
-                look_up(&self.texts, &text[field.start as usize + 1..field.end as usize - 1])
-            }
+            _ if self.only_present => None,
+            Kind::Text => self.texts.get(text, field.start as usize + 1, field.end as usize - 1),
             Kind::Object => Some(self.object),
             Kind::List => Some(self.passing_list(field.items)),
             _ if self.texts.is_empty() && self.other_constants.is_empty() => None,
@@ -144,10 +147,10 @@ impl PathCheck {
     }
 
     #[inline(never)]
-    fn passing_decoded(&self, text: &[u8], field: Field) -> Option<Mask> {
+    fn passing_decoded(&self, text: &[u8], field: &Field) -> Option<Mask> {
         let value = decode::field(text, field);
         match value.as_text() {
-            Some(text) => look_up(&self.texts, text),
+            Some(text) => self.texts.search(text),
             None => self.other_constants.get(&value).copied(),
         }
     }

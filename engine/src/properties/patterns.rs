@@ -166,9 +166,13 @@ pub(super) fn wide(rng: &mut Rng) -> String {
     let pool = match rng.u8(..3) {
         0 => format!("{{let x,y,z,u,t; {start} ({work}* {end} | P)}}?"),
         1 => format!("{{let x,y,z,u,t; {start} (P | {work}? {work} {end})}}?"),
-        _ => format!("any* /\\ ({{let x,y,z,u,t; {start} (({filter} >> {end} all) /\\ P)}} \\/ any P)?"),
+        _ => format!(
+            "any* /\\ ({{let x,y,z,u,t; {start} (({filter} >> {end} all) /\\ P)}} \\/ any P)?"
+        ),
     };
-    text + &format!("five(x,y,z,u,t) matches {{five:[x,y,z,u,t]}};\nMain = {filters}P;\nP = {pool};\n")
+    text + &format!(
+        "five(x,y,z,u,t) matches {{five:[x,y,z,u,t]}};\nMain = {filters}P;\nP = {pool};\n"
+    )
 }
 
 #[test]
@@ -187,7 +191,8 @@ fn an_event_type_matches_and_binds_as_its_pattern_reads() {
         for event in (0..10).map(|_| pattern.example(rng)).filter(Json::is_object) {
             let mut monitor = Monitor::new(&spec, Semantics::Ordered);
             let mut step = |event: &Json| monitor.step(1, event.to_string().as_bytes()).unwrap();
-            let Some(bound) = pattern.matches(&event, &vec![None, given.clone()]).into_iter().next()
+            let Some(bound) =
+                pattern.matches(&event, &vec![None, given.clone()]).into_iter().next()
             else {
                 assert_eq!(step(&event), Verdict::Ok, "{event} under {text}");
                 continue;

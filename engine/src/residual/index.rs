@@ -3,14 +3,12 @@
 //! Keys are hashes and are never compared with the values behind them: a collision only makes an
 //! operand be visited in vain.
 
-use std::collections::BTreeSet;
-use std::ops::Bound;
-
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry as Place;
 use smallvec::SmallVec;
 
 use super::Position;
+use super::crowd::Crowd;
 use crate::code::{Code, Watcher};
 use crate::event::{Event, Mask, PathId};
 use crate::value::Value;
@@ -64,7 +62,7 @@ impl Watch {
 #[derive(Clone, Default)]
 pub(super) struct Index {
     entries: HashTable<Entry>,
-    crowds: Vec<BTreeSet<Position>>,
+    crowds: Vec<Crowd>,
     free_crowds: Vec<u32>,
     /// One for each set of paths that has been watched.
     probes: SmallVec<[Probe; 2]>,
@@ -133,7 +131,7 @@ impl Index {
                 let holder = &mut place.get_mut().holder;
                 if *holder & CROWD == 0 {
                     let crowd = self.free_crowds.pop().unwrap_or_else(|| {
-                        self.crowds.push(BTreeSet::new());
+                        self.crowds.push(Crowd::default());
                         self.crowds.len() as u32 - 1
                     });
                     self.crowds[crowd as usize].insert(*holder);
@@ -151,7 +149,7 @@ impl Index {
         let holder = place.get().holder;
         if holder & CROWD != 0 {
             let crowd = &mut self.crowds[(holder & !CROWD) as usize];
-            crowd.remove(&position);
+            crowd.remove(position);
             if !crowd.is_empty() {
                 return;
             }
@@ -172,7 +170,7 @@ impl Index {
         for entry in self.entries.iter_mut().filter(|entry| entry.holder & CROWD != 0) {
             let crowd = &self.crowds[(entry.holder & !CROWD) as usize];
             entry.holder = crowds.len() as u32 | CROWD;
-            crowds.push(crowd.iter().map(|position| moved_to[*position as usize]).collect());
+            crowds.push(crowd.renumbered(moved_to));
         }
         self.crowds = crowds;
         self.free_crowds.clear();
@@ -218,7 +216,7 @@ pub(crate) struct Hits<'a>(SmallVec<[Hit<'a>; 4]>);
 #[derive(Clone, Copy)]
 enum Hit<'a> {
     One(Position),
-    Crowd(&'a BTreeSet<Position>),
+    Crowd(&'a Crowd),
     /// Every position whose bit is set.
     Bits(u32),
 }
@@ -234,8 +232,7 @@ impl Hits<'_> {
     pub fn first_from(&self, from: Position) -> Option<Position> {
         let firsts = self.0.iter().filter_map(|hit| match *hit {
             Hit::One(position) => (position >= from).then_some(position),
-            Hit::Crowd(crowd) if from == 0 => crowd.first().copied(),
-            Hit::Crowd(crowd) => crowd.range(from..).next().copied(),
+            Hit::Crowd(crowd) => crowd.first_from(from),
             Hit::Bits(bits) => bits
                 .checked_shr(from)
                 .filter(|rest| *rest != 0)
@@ -249,9 +246,7 @@ impl Hits<'_> {
     pub fn last_below(&self, limit: Position) -> Option<Position> {
         let lasts = self.0.iter().filter_map(|hit| match *hit {
             Hit::One(position) => (position < limit).then_some(position),
-            Hit::Crowd(crowd) => {
-                crowd.range((Bound::Unbounded, Bound::Excluded(limit))).next_back().copied()
-            }
+            Hit::Crowd(crowd) => crowd.last_below(limit),
             Hit::Bits(bits) => (bits & !u32::MAX.checked_shl(limit).unwrap_or(0)).checked_ilog2(),
         });
         lasts.max()

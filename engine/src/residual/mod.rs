@@ -5,6 +5,7 @@
 //! instances are flat: a concatenation is a [`Sequence`], and nested shuffles and intersections
 //! are a [`Spine`], which has an index.
 
+mod crowd;
 mod equality;
 mod index;
 mod sequence;
@@ -51,7 +52,7 @@ pub(crate) struct Closure {
 pub(crate) type Slots = SmallVec<[Slot; 2]>;
 
 /// Whether a closure accepts the empty trace.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Ending {
     #[default]
     No,
@@ -85,6 +86,7 @@ impl Closure {
         self.slots.iter().filter_map(Slot::value)
     }
 
+    #[inline]
     pub fn is_settled(&self) -> bool {
         self.slots.iter().all(|slot| slot.value().is_some())
     }

@@ -6,6 +6,7 @@
 use smallvec::SmallVec;
 
 use super::choices::Choice;
+use super::moving::Place;
 use super::{Context, Edit, Mark, Outcome, Planned, Planner};
 use crate::residual::{Hits, Position, Role, Spine, Term};
 
@@ -104,7 +105,16 @@ impl Planner<'_> {
     #[inline(always)]
     fn plan_core(&mut self, spine: &Spine, around: Context) -> Planned {
         let (edits, built) = (self.scratch.edits.len(), self.scratch.built.len());
-        let outcome = self.plan_under(Edit::Core, spine.core(), around)?;
+        self.scratch.edits.push(Edit::Core);
+        let outcome = match spine.core() {
+            Term::Leaf(core) if self.code[core.site].wake.meets(self.event.mask) => {
+                self.plan_move(core, Place::Core, around)?
+            }
+            core => self.plan(core, around)?,
+        };
+        if outcome != Outcome::Changed {
+            self.scratch.edits.pop();
+        }
         if self.scratch.built.len() == built + 1
             && matches!(self.scratch.edits[edits..], [Edit::Core, Edit::Replace { .. }])
         {

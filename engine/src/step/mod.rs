@@ -7,6 +7,7 @@ mod binding;
 mod choices;
 mod closing;
 mod layers;
+mod moving;
 mod plan;
 mod residuals;
 #[cfg(test)]
@@ -134,8 +135,11 @@ impl Scratch {
 
     #[inline]
     fn clear(&mut self) {
-        self.displaced.clear();
-        self.bound.clear();
+        // Clearing a list whose items need dropping is a call, even when it is empty.
+        if !(self.displaced.is_empty() && self.bound.is_empty()) {
+            self.displaced.clear();
+            self.bound.clear();
+        }
         self.built.clear();
         self.edits.clear();
     }

@@ -1,5 +1,6 @@
 //! Steps a residual term. Unless the outcome is `Changed`, all buffers are left as they were.
 
+use super::moving::Place;
 use super::{Context, Edit, Outcome, Planned, Planner};
 use crate::code::SiteId;
 use crate::residual::{Closure, Filter, OpenId, Sequence, Term};
@@ -78,12 +79,19 @@ impl Planner<'_> {
         Ok(outcome)
     }
 
-    #[inline]
+    #[inline(always)]
     fn plan_leaf(&mut self, closure: &Closure, around: Context) -> Planned {
-        if self.code[closure.site].wake.meets(self.event.mask) {
-            self.load(closure);
-            self.since = closure.moved;
+        let site = &self.code[closure.site];
+        if !site.wake.meets(self.event.mask) {
+            return Ok(if site.stays { Outcome::Idle } else { Outcome::Rejected });
         }
+        self.plan_move(closure, Place::Anywhere, around)
+    }
+
+    #[inline(never)]
+    pub(super) fn unfold_leaf(&mut self, closure: &Closure, around: Context) -> Planned {
+        self.load(closure);
+        self.since = closure.moved;
         let start = self.scratch.built.len() as u32;
         match self.unfold(closure.site, Context { depth: 0, ..around })? {
             Outcome::Looped => self.scratch.edits.push(Edit::Touch),

@@ -283,7 +283,7 @@ impl Planner<'_> {
 
     fn emit_pair(&mut self, pair: Pair, left: Term, right: Term) -> Planned {
         let accounts = self.accounts();
-        let (role, operand, mut core) = as_layer(pair, left, right);
+        let (role, operand, mut core) = pair.as_layer(left, right);
         let mut spine = Spine::around(Term::Empty, accounts);
         spine.push(role, operand, accounts);
         while let Some((role, operand)) = self.peel(&mut core)? {
@@ -304,19 +304,8 @@ impl Planner<'_> {
         let (left, right) =
             self.within(closure, |this| (this.close(pair.left), this.close(pair.right)));
         self.seq = seq;
-        let (role, operand, inside) = as_layer(pair, left?, right?);
+        let (role, operand, inside) = pair.as_layer(left?, right?);
         *core = inside;
         Ok(Some((role, operand)))
-    }
-}
-
-/// The operand that becomes a layer, with its role, and the one that goes inside it.
-#[inline(always)]
-fn as_layer(pair: Pair, left: Term, right: Term) -> (Role, Term, Term) {
-    match (pair.operator, pair.grows_left) {
-        (Operator::Shuffle, false) => (Role::Before, left, right),
-        (Operator::Shuffle, true) => (Role::After, right, left),
-        (Operator::Intersect, false) => (Role::Intersect, left, right),
-        (Operator::Intersect, true) => (Role::Intersect, right, left),
     }
 }

@@ -77,6 +77,16 @@ impl Value {
         Value::Object(Arc::new(fields))
     }
 
+    /// `==`, with no call for the usual keys.
+    #[inline(always)]
+    pub fn equals(&self, other: &Value) -> bool {
+        match (self, other) {
+            (Value::Int(a), Value::Int(b)) => a == b,
+            (Value::ShortText(m, a), Value::ShortText(n, b)) => m == n && a == b,
+            _ => self == other,
+        }
+    }
+
     pub fn as_text(&self) -> Option<&[u8]> {
         match self {
             Value::ShortText(length, bytes) => bytes.get(..usize::from(*length)),
