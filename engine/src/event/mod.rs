@@ -2,6 +2,7 @@
 //! part of every event type, and decodes only the values that a passing type reads.
 
 mod decode;
+mod layouts;
 mod paths;
 mod scan;
 mod shapes;
@@ -10,9 +11,10 @@ mod words;
 pub(crate) use paths::{PathId, Paths};
 pub(crate) use shapes::{Mask, Shape};
 
-use crate::StepError;
 use crate::core::Test;
 use crate::value::Value;
+use crate::{Limits, StepError};
+use layouts::Layouts;
 use scan::{Field, Kind};
 use shapes::PathCheck;
 
@@ -23,6 +25,7 @@ pub(crate) struct Reader {
     checks: Vec<PathCheck>,
     /// Each path whose value is read, with the shapes that read it.
     reads: Vec<(PathId, Mask)>,
+    shapes_share_bits: bool,
 }
 
 /// The event last read. It keeps its buffers from one event to the next.
@@ -32,13 +35,15 @@ pub(crate) struct Event {
     pub mask: Mask,
     fields: Vec<Field>,
     values: Vec<Value>,
+    layouts: Layouts,
 }
 
 impl Reader {
     /// The mask of `shapes[i]` is `Mask::of_shape(i)`.
     pub fn new(mut paths: Paths, shapes: &[Shape], reads: Vec<(PathId, Mask)>) -> Reader {
         paths.seal();
-        Reader { checks: shapes::checks(shapes), paths, reads }
+        let shapes_share_bits = shapes.len() > Mask::SHAPES;
+        Reader { checks: shapes::checks(shapes), paths, reads, shapes_share_bits }
     }
 
     pub fn blank_event(&self) -> Event {
@@ -46,11 +51,23 @@ impl Reader {
             mask: Mask::ALWAYS,
             fields: vec![Field::default(); self.paths.len()],
             values: vec![Value::Undefined; self.paths.len()],
+            layouts: Layouts::default(),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, text: &[u8], event: &mut Event) -> Result<(), StepError> {
+        if text.len() <= Limits::EVENT_BYTES
+            && let Some(mask) = event.layouts.read(text, self, &mut event.values)
+        {
+            event.mask = mask;
+            return Ok(());
+        }
+        self.read_in_full(text, event)
+    }
+
+    #[inline(never)]
+    fn read_in_full(&self, text: &[u8], event: &mut Event) -> Result<(), StepError> {
         event.fields.iter_mut().for_each(|field| field.kind = Kind::Absent);
         scan::scan(text, &self.paths, &mut event.fields)?;
         let mut mask = Mask::EVERY;
@@ -63,6 +80,7 @@ impl Reader {
                 event.values[path.index()] = decode::field(text, &event.fields[path.index()]);
             }
         }
+        event.layouts.missed(text, self, &event.fields);
         Ok(())
     }
 }

@@ -65,6 +65,11 @@ impl Paths {
         }
     }
 
+    /// Whether any path is mentioned below `path`.
+    pub(super) fn go_on(&self, path: PathId) -> bool {
+        self.below(path).all().next().is_some()
+    }
+
     #[inline]
     pub(super) fn below(&self, path: PathId) -> &Branches {
         &self.0[path.index()]

@@ -61,6 +61,36 @@ pub(super) fn validate(text: &[u8]) -> Result<(), StepError> {
     if scanner.event(None).is_ok() { Ok(()) } else { scanner.faulted() }
 }
 
+/// The valid value that starts at `start`, inside `depth` lists and objects.
+#[inline(always)]
+pub(super) fn lone_value(text: &[u8], start: usize, depth: usize) -> Option<Field> {
+    let field = |kind, end: usize| Field { kind, start: start as u32, end: end as u32, items: 0 };
+    match byte(text, start) {
+        b'"' => {
+            let stop = plain_run_end(text, start + 1);
+            if byte(text, stop) == b'"' {
+                return Some(field(Kind::Text, stop + 1));
+            }
+        }
+        b'1'..=b'9' => {
+            let end = digits_end(text, start);
+            if matches!(byte(text, end), b',' | b'}' | b']') {
+                return Some(field(Kind::Natural, end));
+            }
+        }
+        _ => {}
+    }
+    unusual_lone_value(text, start, depth)
+}
+
+#[inline(never)]
+fn unusual_lone_value(text: &[u8], start: usize, depth: usize) -> Option<Field> {
+    let fields = &mut [Field::default()];
+    let mut scanner = Scanner { text, paths: None, fields, fault: None };
+    scanner.other_value(start, Some(PathId::ROOT), depth).ok()?;
+    Some(fields[0])
+}
+
 impl<'a> Scanner<'a> {
     #[inline(always)]
     fn event(&mut self, branches: Option<&Branches>) -> Scanned<Field> {
@@ -362,7 +392,7 @@ fn byte(text: &[u8], at: usize) -> u8 {
 
 /// The next byte that is not white space, and its offset.
 #[inline(always)]
-fn token(text: &[u8], mut at: usize) -> (usize, u8) {
+pub(super) fn token(text: &[u8], mut at: usize) -> (usize, u8) {
     loop {
         let byte = byte(text, at);
         if byte > b' ' || !matches!(byte, b' ' | b'\t' | b'\n' | b'\r') {
@@ -395,11 +425,16 @@ fn digits_end(text: &[u8], at: usize) -> usize {
 /// A borrow or a carry can mark a later byte wrongly, but never an earlier one.
 #[inline(always)]
 fn run_end(text: &[u8], mut at: usize, stops: impl Fn(u64) -> u64) -> usize {
-    loop {
-        let stops = stops(eight_bytes(text, at)) & (ONES * 0x80);
-        if stops != 0 {
-            return at + stops.trailing_zeros() as usize / 8;
+    let first_stop = |word| match stops(word) & (ONES * 0x80) {
+        0 => None,
+        stops => Some(stops.trailing_zeros() as usize / 8),
+    };
+    let mut rest = text.get(at..).unwrap_or_default();
+    while let Some((chunk, later)) = rest.split_first_chunk() {
+        if let Some(stop) = first_stop(u64::from_le_bytes(*chunk)) {
+            return at + stop;
         }
-        at += 8;
+        (at, rest) = (at + 8, later);
     }
+    at + first_stop(eight_bytes(text, at)).unwrap_or(0)
 }

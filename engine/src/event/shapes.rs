@@ -64,7 +64,7 @@ pub(super) struct PathCheck {
     absent: Mask,
     present: Mask,
     /// Whether nothing more is asked of it than to be there.
-    only_present: bool,
+    pub only_present: bool,
     object: Mask,
     /// The shortest and longest list that some shapes allow.
     lists: Vec<(u32, u32, Mask)>,
@@ -137,6 +137,12 @@ impl PathCheck {
             _ => self.passing_decoded(text, field),
         };
         self.present | by_value.unwrap_or_default()
+    }
+
+    /// Whether the field is a text that some shape asks for.
+    pub fn names_text(&self, text: &[u8], field: &Field) -> bool {
+        let (start, end) = (field.start as usize, field.end as usize);
+        field.kind == Kind::Text && self.texts.get(text, start + 1, end - 1).is_some()
     }
 
     #[inline(always)]
