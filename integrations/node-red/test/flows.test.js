@@ -89,17 +89,11 @@ describe('in Node-RED', () => {
     ['ping-pong.json', 'rally', 'rally', (it) => it.payload, (it) => it.tracewarden.violation],
   ]) {
     test(`${file} flags the first payload that fails to rise`, async () => {
-      const watch = {
-        id: 'watch',
-        z: `${prefix}-tab`,
-        type: 'status',
-        scope: [`${prefix}-send`],
-        wires: [['status']],
-      };
+      const place = { z: `${prefix}-tab`, x: 0, y: 0 };
       await red.deploy([
         ...example(file),
-        watch,
-        { id: 'status', z: watch.z, type: 'debug', name: 'status' },
+        { ...place, id: 'watch', type: 'status', scope: [`${prefix}-send`], wires: [['status']] },
+        { ...place, id: 'status', type: 'debug', name: 'status' },
       ]);
       await awaitStatus(/^connected/);
       await red.inject(`${prefix}-serve`);
