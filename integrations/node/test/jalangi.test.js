@@ -233,3 +233,15 @@ test('a run whose session vanishes goes on, and ends with an error', async () =>
   assert.deepEqual([status, stdout], [2, 'done\n']);
   assert.match(stderr, /the rest of the run was not checked/);
 });
+
+test('--fail-fast stops a run whose session vanishes', async () => {
+  const session = await openSession();
+  const { status, stdout } = await jalangi(
+    ['--session', session, '--fail-fast'],
+    `fetch('${server.url}/v1/sessions/${session}', { method: 'DELETE' }).then(() => {
+      for (let i = 0; i < 5000; i++) Math.abs(i);
+      console.log('done');
+    })`,
+  );
+  assert.deepEqual([status, stdout], [2, '']);
+});

@@ -19,7 +19,7 @@ Usage: tracewarden-jalangi [OPTIONS] SCRIPT [ARGUMENTS]
   --session NAME  The session to feed; with --spec it is created if need be [default: default]
   --server URL    [env: TRACEWARDEN_SERVER] [default: http://127.0.0.1:7700]
   --token TOKEN   [env: TRACEWARDEN_TOKEN]
-  --fail-fast     Stop the program once a violation is known
+  --fail-fast     Stop the program once a violation is known, or it cannot be checked
   -h, --help
 
 Exit status: 1 after a violation, 2 if the run could not be checked, and otherwise the program's.
@@ -117,7 +117,7 @@ function main({ script, args, setup, server, token, session: named, 'fail-fast':
   require('./run').runProgram(script, args, {
     write(event) {
       if (cutShort) return;
-      cutShort = Boolean(failFast) && gateway.violations > 0;
+      cutShort = Boolean(failFast) && (gateway.violations > 0 || gateway.failed);
       if (cutShort) process.exit();
       sink.write(event);
     },
