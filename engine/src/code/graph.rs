@@ -1,4 +1,4 @@
-//! Finds the operand of each shuffle and intersection through which the spec recurses.
+//! Finds the operand of each shuffle, intersection and filter through which the spec recurses.
 
 use super::{Form, Site, SiteId};
 use crate::stack::deeper;
@@ -16,6 +16,9 @@ pub(super) fn users(sites: &[Site]) -> Vec<Vec<SiteId>> {
 pub(super) fn find_growing_sides(sites: &mut [Site], users: &[Vec<SiteId>]) {
     let cycle = cycles(sites, users);
     for index in 0..sites.len() {
+        if let Form::Filter { otherwise, .. } = sites[index].form {
+            sites[index].chains = cycle[otherwise.index()] == cycle[index];
+        }
         let Form::Pair(pair) = sites[index].form else { continue };
         let rank = |operand: SiteId| {
             let recurses = cycle[operand.index()] == cycle[index];

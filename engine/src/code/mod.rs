@@ -55,6 +55,8 @@ pub(crate) struct Site {
     /// Whether a closure over it needs no thought: it is no call, condition or constant, and
     /// whether it ends is known.
     pub is_plain: bool,
+    /// Whether it is a filter that recurses through its second branch, and so forms a chain.
+    pub chains: bool,
     /// Its free variables, sorted: what a closure over it must hold.
     pub captures: Box<[Var]>,
     /// The same for sites that are written alike.

@@ -45,6 +45,7 @@ fn blank(form: Form, span: Span) -> Site {
         ends: Ends::Depends,
         universal: false,
         is_plain: false,
+        chains: false,
         captures: Box::default(),
         likeness: 0,
         equation: None,

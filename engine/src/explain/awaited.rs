@@ -55,6 +55,7 @@ impl<'a> Awaited<'a> {
             list: &mut self.list,
             instance,
             visits: 0,
+            operand: None,
         };
         walk.site(&mut self.planner, instance.closure.site).is_ok()
     }
@@ -68,6 +69,8 @@ struct Walk<'a> {
     instance: Instance<'a>,
     /// A site may be reached in very many ways.
     visits: usize,
+    /// The operand of a shuffle that the walk is in, which is an instance of its own.
+    operand: Option<SiteId>,
 }
 
 impl Walk<'_> {
@@ -92,7 +95,7 @@ impl Walk<'_> {
                 if planner.ends(left)? { self.site(planner, right) } else { Ok(()) }
             }
             &Form::Filter { test, then, otherwise } if fits => {
-                let branch = if planner.site_accepts(test)? { then } else { otherwise };
+                let branch = if planner.passes_test(test)? { then } else { otherwise };
                 self.site(planner, branch)
             }
             &Form::Pair(pair) if fits && pair.operator == Operator::Intersect => {
@@ -100,9 +103,16 @@ impl Walk<'_> {
                     if planner.site_accepts(pair.left)? { pair.right } else { pair.left };
                 self.site(planner, objector)
             }
-            &Form::Pair(Pair { left, right, .. })
-            | &Form::Union(left, right)
-            | &Form::Filter { then: left, otherwise: right, .. } => {
+            &Form::Pair(Pair { left, right, .. }) => {
+                let outer = self.operand;
+                for operand in [left, right] {
+                    self.operand = outer.or(Some(operand));
+                    self.site(planner, operand)?;
+                }
+                self.operand = outer;
+                Ok(())
+            }
+            &Form::Union(left, right) | &Form::Filter { then: left, otherwise: right, .. } => {
                 self.site(planner, left)?;
                 self.site(planner, right)
             }
@@ -168,6 +178,7 @@ impl Walk<'_> {
                 if let (Some(name), Some(value)) =
                     (self.program.variables.get(var.0 as usize), slot.value())
                     && !seen.contains(var)
+                    && self.operand.is_none_or(|id| planner.code[id].captures.contains(var))
                 {
                     values.push(Binding { name: name.clone(), value: Json(value.clone()) });
                 }

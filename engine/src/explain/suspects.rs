@@ -89,7 +89,7 @@ impl<'t> Search<'_, '_, 't> {
             Term::Spine(spine) => self.spine(spine),
             Term::Filter(filter) => {
                 self.planner.load(&filter.test);
-                let passes = self.planner.site_accepts(filter.test.site).unwrap_or(true);
+                let passes = self.planner.passes_test(filter.test.site).unwrap_or(true);
                 self.term(if passes { &filter.then } else { &filter.otherwise }, None);
             }
             Term::Prefixes(prefixes) => self.term(&prefixes.body, next),
@@ -101,10 +101,9 @@ impl<'t> Search<'_, '_, 't> {
     fn spine(&mut self, spine: &'t Spine) {
         let objector = self.objector(spine);
         self.term(objector.map_or(spine.core(), |position| spine.layer(position).1), None);
-        // Nothing inside an objector matters, and no other intersection operand is at fault.
+        // Nothing inside an objector matters, and no other operand but a shuffle's is at fault.
         let is_suspect = |position: &Position| {
-            spine.layer(*position).0 != Role::Intersect
-                && objector.is_none_or(|limit| *position < limit)
+            spine.layer(*position).0.is_shuffle() && objector.is_none_or(|limit| *position < limit)
         };
         let mut chosen: SmallVec<[Position; 8]> = SmallVec::new();
         if spine.layer_count() <= FEW_LAYERS {
@@ -123,16 +122,17 @@ impl<'t> Search<'_, '_, 't> {
         self.whole &= whole;
     }
 
-    /// The outermost intersection operand that rejects the event.
+    /// The outermost operand that keeps the event from going further in.
     fn objector(&mut self, spine: &Spine) -> Option<Position> {
         if spine.shuffled_count() == spine.layer_count() {
             return None;
         }
         let mut hits = Hits::default();
         spine.inward_hits(self.planner.event, self.planner.code, &mut hits);
-        hits.iter().find(|position| {
-            let (role, operand) = spine.layer(*position);
-            role == Role::Intersect && matches!(self.planner.accepts(operand), Ok(false))
+        hits.iter().find(|position| match spine.layer(*position) {
+            (Role::Intersect, operand) => matches!(self.planner.accepts(operand), Ok(false)),
+            (Role::Divert, operand) => matches!(self.planner.diverts(operand), Ok(true)),
+            (Role::Before | Role::After, _) => false,
         })
     }
 }

@@ -54,6 +54,23 @@ fn a_double_write_names_the_callback_that_its_descriptor_awaits() {
 }
 
 #[test]
+fn each_operand_of_a_new_shuffle_has_only_its_own_values() {
+    let mut run = Run::of("Main = {let x; a(x) (b(x) | Main)}?;");
+    let explanation = reject(run.accept([letter("a", 1)]), letter("b", 2));
+    let values: Vec<_> = explanation.expected.iter().map(|it| it.values.len()).collect();
+    assert_eq!((expected(&explanation), values), (vec!["b(1)", "a(_)"], vec![1, 0]));
+}
+
+#[test]
+fn in_a_chain_of_filters_only_the_first_that_matches_is_at_fault() {
+    let mut run =
+        Run::of("about(x) matches b(x) | c(x); Main = {let x; a(x) (about(x) >> b(x) : Main)}?;");
+    let explanation = reject(run.accept((0..100).map(|n| letter("a", n))), letter("c", 50));
+    assert_eq!((expected(&explanation), explanation.truncated), (vec!["b(50)"], false));
+    assert_eq!(explanation.expected[0].since, 51);
+}
+
+#[test]
 fn an_instance_that_changes_after_the_first_explanation_is_still_found() {
     let mut run = Run::new(ASYNC_FILES, Semantics::Ordered);
     run.accept((0..100).flat_map(|n| open_file(1000 + n, n)));

@@ -216,8 +216,9 @@ fn the_monitor_agrees_on_new_traces_of_written_specs() {
 #[test]
 fn generated_traces_fill_pools_and_turn_them_over() {
     let spec = specs::compile("Main = {let x; a(x) (c(x)* b(x) | Main)}?;").unwrap();
-    for_each_seed(3, |rng| {
-        let trace = traces::guided(rng, &spec, Semantics::Ordered, 400);
+    for seed in 0..3 {
+        let trace =
+            traces::guided(&mut fastrand::Rng::with_seed(seed), &spec, Semantics::Ordered, 400);
         let marks = plain_marks(&spec, Semantics::Ordered, &trace);
         let (mut opened, mut closed, mut most_live) = (0, 0, 0);
         for (event, _) in trace.iter().zip(marks.chars()).filter(|(_, mark)| *mark != 'x') {
@@ -227,5 +228,5 @@ fn generated_traces_fill_pools_and_turn_them_over() {
         }
         assert!(most_live >= 8 && closed >= 50, "{most_live} live at most, {closed} closed");
         assert!(marks.contains('x'));
-    });
+    }
 }

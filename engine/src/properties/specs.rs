@@ -41,7 +41,7 @@ const OPERATORS: [&str; 7] = [" ", " ", " ", " | ", " \\/ ", " \\/ ", " /\\ "];
 
 /// Recursions that keep one instance for each `a`. `@` is the recursive call, `#` a generated
 /// expression over `x`, and `$` an event type over `x`.
-const POOLS: [&str; 24] = [
+const POOLS: [&str; 28] = [
     "{let x; a(x) (# | @)}?",
     "{let x; a(x) (@ | #)}?",
     "{let x; a(x) (c(x)* b(x) | @)}?",
@@ -63,6 +63,10 @@ const POOLS: [&str; 24] = [
     "{let x; a(x) ((b | @) /\\ (b >> # all))}?",
     "{let x; a(x) (((ab(x) >> a(x)* b(x) all) /\\ @) | c(x))}?",
     "{let x; a(x) (bc(x) >> # : @)}?",
+    "{let x; a(x) (about(x) >> (c(x) \\/ a(x))* b(x) all : @)}?",
+    "{let x; a(x) (bc(x) >> c(x)* b(x) : (@ | $?))}?",
+    "{let x; a(x) ($? | (bc(x) >> # all : ($ >> all : @)))}!",
+    "{let x; a(x) {let y; q(x,y) >> # : @}}?",
     "{let x; a(x) @ b(x)}*",
     "{let x; a(x) @ #}*",
     "{let x; a(x) (@ # | $?)}?",

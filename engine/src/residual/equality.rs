@@ -41,7 +41,7 @@ fn same_closure(a: &Closure, b: &Closure, accounts: Accounts) -> bool {
 fn runs<'a>(spine: &'a Spine, accounts: Accounts) -> Vec<(Role, &'a Term)> {
     let mut operands: Vec<_> = spine.layers().collect();
     operands.push((operands.last().map_or(Role::Before, |last| last.0), spine.core()));
-    for run in operands.chunk_by_mut(|a, b| a.0 == b.0) {
+    for run in operands.chunk_by_mut(|a, b| a.0 == b.0 && a.0 != Role::Divert) {
         run.sort_by_cached_key(|(_, operand)| {
             let tally = operand.tally(accounts);
             (tally.fingerprint, tally.bytes, operand.is_empty())

@@ -20,6 +20,10 @@ const MOST_TERMS: usize = 64;
 pub(super) fn of_operand(role: Role, operand: &Term, code: &Code, out: &mut Watches) {
     let stays = match operand {
         Term::Leaf(closure) => Some(of_closure(closure, code, out)),
+        Term::Filter(filter) if role == Role::Divert => {
+            of_closure(&filter.test, code, out);
+            return;
+        }
         _ => Walk { code, out, budget: MOST_TERMS }.term(operand),
     };
     // An intersection can pass over an operand that stays, and a shuffle one that rejects.
@@ -118,6 +122,10 @@ impl Walk<'_> {
             return Some(stays);
         }
         for (role, operand) in spine.layers().rev() {
+            if let (Role::Divert, Term::Filter(filter)) = (role, operand) {
+                of_closure(&filter.test, self.code, self.out);
+                continue;
+            }
             let operand_stays = self.term(operand)?;
             stays = if role == Role::Intersect {
                 stays && operand_stays

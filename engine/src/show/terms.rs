@@ -66,6 +66,7 @@ impl Printer<'_> {
             let (level, operator) = match role {
                 Role::Intersect => (Level::Intersect, " /\\ "),
                 Role::Before | Role::After => (Level::Shuffle, " | "),
+                Role::Divert => (Level::Open, " : "),
             };
             if level < needed {
                 self.put("(")?;
@@ -74,10 +75,15 @@ impl Printer<'_> {
             needed = level;
             if role == Role::After {
                 closers.push(Closer::Operand(operand));
-            } else {
-                self.term(operand, level)?;
-                self.put(operator)?;
+                continue;
             }
+            match (role, operand) {
+                (Role::Divert, Term::Filter(filter)) => {
+                    self.first_branch(filter, Level::Shuffle)?
+                }
+                _ => self.term(operand, level)?,
+            }
+            self.put(operator)?;
         }
         self.term(spine.core(), needed)?;
         closers.into_iter().rev().try_for_each(|closer| match closer {
@@ -90,15 +96,19 @@ impl Printer<'_> {
     }
 
     fn filter(&mut self, filter: &Filter) -> fmt::Result {
+        if matches!(filter.otherwise, Term::All) {
+            return self.first_branch(filter, Level::Open);
+        }
+        self.first_branch(filter, Level::Shuffle)?;
+        self.put(" : ")?;
+        self.term(&filter.otherwise, Level::Open)
+    }
+
+    fn first_branch(&mut self, filter: &Filter, needed: Level) -> fmt::Result {
         self.load(&filter.test);
         self.site(filter.test.site, Level::Postfix)?;
         self.put(" >> ")?;
-        if matches!(filter.otherwise, Term::All) {
-            return self.term(&filter.then, Level::Open);
-        }
-        self.term(&filter.then, Level::Shuffle)?;
-        self.put(" : ")?;
-        self.term(&filter.otherwise, Level::Open)
+        self.term(&filter.then, needed)
     }
 
     fn binder(&mut self, binder: &Binder) -> fmt::Result {

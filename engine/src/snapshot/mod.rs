@@ -37,7 +37,7 @@ const VERSION: u64 = 1;
 
 /// Each of these is stored as its place in the table.
 const SEMANTICS: [Semantics; 2] = [Semantics::Ordered, Semantics::Exact];
-const ROLES: [Role; 3] = [Role::Intersect, Role::Before, Role::After];
+const ROLES: [Role; 4] = [Role::Intersect, Role::Before, Role::After, Role::Divert];
 const ENDINGS: [Ending; 3] = [Ending::No, Ending::Yes, Ending::ForNow];
 
 mod term_tag {

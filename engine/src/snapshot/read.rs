@@ -9,7 +9,7 @@ use crate::RestoreError::{self, Damaged};
 use crate::code::{Form, SiteId};
 use crate::core::{Span, Var};
 use crate::residual::{
-    Accounts, Binder, Closure, Filter, Prefixes, Sequence, Slot, Slots, Spine, Term,
+    Accounts, Binder, Closure, Filter, Prefixes, Role, Sequence, Slot, Slots, Spine, Term,
 };
 use crate::stack::deeper;
 use crate::value::Value;
@@ -83,7 +83,13 @@ impl Reader<'_> {
             term_tag::SPINE => {
                 let mut spine = Spine::around(self.term()?, accounts);
                 for _ in 0..self.input.number()? {
-                    spine.push(self.input.choice(&ROLES)?, self.term()?, accounts);
+                    let (role, operand) = (self.input.choice(&ROLES)?, self.term()?);
+                    if role == Role::Divert
+                        && !matches!(&operand, Term::Filter(filter) if filter.otherwise.is_empty())
+                    {
+                        return Err(Damaged("a chain of filters holds another kind of term"));
+                    }
+                    spine.push(role, operand, accounts);
                 }
                 spine.into_term(accounts)
             }

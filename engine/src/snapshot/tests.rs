@@ -33,6 +33,16 @@ fn a_snapshot_in_format_1_still_opens() {
 }
 
 #[test]
+fn a_chain_of_filters_in_format_1_still_opens() {
+    let mut run = Run::of("Main = {let x; a(x) (b(x) >> b : Main)}?;");
+    let shown = run.accept((0..3).map(|n| letter("a", n))).shown();
+    let stored = include_bytes!("../../tests/snapshots/format-1-chain.bin");
+    run.monitor = Monitor::restore(&run.spec, stored).unwrap();
+    assert_eq!(run.shown(), shown);
+    assert_eq!(run.accept([letter("b", 1)]).step(&letter("b", 1)), Ok(Verdict::Violated));
+}
+
+#[test]
 fn a_restored_monitor_keeps_its_semantics() {
     let mut run = Run::under(Semantics::Exact, "Main = d (a b \\/ a c);");
     run.accept([letter("d", 0)]).restart();

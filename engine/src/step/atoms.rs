@@ -1,7 +1,7 @@
 //! Matches the event against one use of an event type.
 
 use super::{Halt, Planned, Planner};
-use crate::code::{Comparison, Test};
+use crate::code::{Comparison, Form, SiteId, Test};
 use crate::core::{Expr, MatcherId};
 use crate::residual::Slot;
 use crate::value::Value;
@@ -24,6 +24,15 @@ impl Planner<'_> {
             return Ok(false);
         }
         Ok(matched)
+    }
+
+    /// Whether the event matches a filter's test, with the frame's values. Nothing is bound.
+    pub(crate) fn passes_test(&mut self, id: SiteId) -> Planned<bool> {
+        let (site, mark) = (&self.code[id], self.mark());
+        let Form::Atom(test) = &site.form else { return Ok(false) };
+        let passes = site.wake.meets(self.event.mask) && self.matches(test)?;
+        self.go_back(mark);
+        Ok(passes)
     }
 
     #[inline(always)]

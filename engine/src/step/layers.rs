@@ -1,7 +1,7 @@
 //! Steps a spine, visiting only the layers that its index names.
 //!
 //! The event goes inward. Each intersection layer on its way must accept it, until a shuffle layer
-//! or the core takes it. If none does, it comes back out, and the `After` layers get their turn.
+//! or the core takes it. A filter's layer that it matches must take it. If none does, it comes back out, and the `After` layers get their turn.
 
 use smallvec::SmallVec;
 
@@ -53,15 +53,25 @@ impl Planner<'_> {
             self.spend(1)?;
             from = position + 1;
             let (role, operand) = spine.layer(position);
+            if role == Role::Divert && !self.diverts(operand)? {
+                continue;
+            }
             let mark = self.mark();
             let outcome = match choice {
+                Some(choice) if role == Role::Divert => {
+                    self.attempt(choice, position, false, |this| {
+                        this.plan_under(Edit::Layer(position), operand, around)
+                    })?
+                }
                 Some(choice) if role != Role::Intersect => {
                     self.explore_layer(spine, &hits, position, choice, around)?
                 }
                 _ => self.plan_under(Edit::Layer(position), operand, around)?,
             };
             match (role, outcome) {
-                (Role::Intersect, Outcome::Rejected) => return Ok((false, position)),
+                (Role::Intersect | Role::Divert, Outcome::Rejected) => {
+                    return Ok((false, position));
+                }
                 (Role::Intersect, Outcome::Changed) => passed.push((position, mark)),
                 (Role::Intersect, _) | (_, Outcome::Rejected) => {}
                 _ => return Ok((true, position)),
@@ -74,6 +84,14 @@ impl Planner<'_> {
             None => self.plan_core(spine, around)?,
         };
         Ok((outcome != Outcome::Rejected, spine.end()))
+    }
+
+    /// Whether the event matches the test of a filter's layer.
+    #[inline(never)]
+    pub fn diverts(&mut self, operand: &Term) -> Planned<bool> {
+        let Term::Filter(filter) = operand else { return Ok(false) };
+        self.load(&filter.test);
+        self.passes_test(filter.test.site)
     }
 
     #[inline(never)]

@@ -8,6 +8,7 @@ mod choices;
 mod closing;
 mod layers;
 mod moving;
+mod peeling;
 mod plan;
 mod residuals;
 #[cfg(test)]

@@ -8,6 +8,8 @@ const POOL_GROWING_LEFT: &str = "Main = {let x; a(x) (Main | b(x)* c(x))}?;";
 const LEASES: &str = "about(x) matches b(x) | c(x); other not matches a;
     Main = other* {let x; a(x) ((about(x) >> b(x)* c(x) all) /\\ Main)}?;";
 const QUEUE: &str = "Main = {let x; a(x) ((c | Main) /\\ (c >> c(x) all))}?;";
+const CHAIN: &str = "about(x) matches b(x) | c(x);
+    Main = {let x; a(x) (about(x) >> b(x)* c(x) : Main)}?;";
 const STACK: &str = "Main = {let x; a(x) Main c(x)}*;";
 
 #[test]
@@ -33,9 +35,23 @@ fn the_work_for_an_event_does_not_grow_with_the_live_instances() {
 }
 
 #[test]
+fn a_chain_of_filters_is_indexed_and_its_first_match_decides() {
+    const LIVE: u32 = 2000;
+    for semantics in [Semantics::Ordered, Semantics::Exact] {
+        let mut run = Run::under(semantics, CHAIN);
+        run.limit(|limits| limits.work = 60);
+        run.accept((0..LIVE).chain([7]).map(|n| letter("a", n)));
+        run.accept((0..LIVE).rev().map(|n| letter("c", n))).restart();
+        assert!(run.shown().starts_with("about(0) >> empty : about(1) >> empty : "));
+        assert_eq!(run.step(&letter("c", 7)), Ok(Verdict::Violated));
+        assert_eq!(run.monitor.status(), Verdict::Pending);
+    }
+}
+
+#[test]
 fn a_residual_100000_deep_is_stepped_shown_saved_restored_and_dropped() {
     const DEPTH: u32 = 100_000;
-    for (equations, next) in [(POOL, DEPTH / 2), (QUEUE, 0), (STACK, DEPTH - 1)] {
+    for (equations, next) in [(POOL, DEPTH / 2), (QUEUE, 0), (CHAIN, 9), (STACK, DEPTH - 1)] {
         let mut run = Run::of(equations);
         let shown = run.accept((0..DEPTH).map(|n| letter("a", n))).shown();
         assert!(shown.contains("c(0)") && shown.contains("c(99999)"));

@@ -5,7 +5,7 @@
 
 use super::{Context, Mark, Outcome, Planned, Planner};
 use crate::code::{Ends, Form, Operator, Pair, SiteId, is_computed};
-use crate::residual::{Ending, Filter, Prefixes, Role, Sequence, Spine, Term};
+use crate::residual::{Ending, Filter, Prefixes, Role, Sequence, Term};
 use crate::stack::deeper;
 
 /// The stack is checked once in so many levels.
@@ -98,7 +98,7 @@ impl Planner<'_> {
             &Form::Repeat(body) => self.unfold_round(id, body, followed),
             &Form::Prefixes(body) => self.unfold_prefixes(body, around),
             &Form::Filter { test, then, otherwise } => {
-                self.unfold_filter(test, then, otherwise, around)
+                self.unfold_filter(test, (then, otherwise), code[id].chains, around)
             }
             &Form::Pair(pair) => match pair.operator {
                 Operator::Shuffle => self.unfold_shuffle(pair, around),
@@ -211,8 +211,8 @@ impl Planner<'_> {
     fn unfold_filter(
         &mut self,
         test: SiteId,
-        then: SiteId,
-        otherwise: SiteId,
+        (then, otherwise): (SiteId, SiteId),
+        chains: bool,
         around: Context,
     ) -> Planned {
         let implied = matches!(&self.code[test].form, Form::Atom(test) if test.filter_bit & around.filters != 0);
@@ -230,6 +230,10 @@ impl Planner<'_> {
                     (this.close_unmoved(then)?, stepped)
                 };
                 let test = this.capture(test, Ending::No);
+                if chains {
+                    let layer = Filter::term(test, then, Term::Empty, this.accounts());
+                    return this.emit_spine((Role::Divert, layer, otherwise));
+                }
                 this.emit(Filter::term(test, then, otherwise, this.accounts()));
             }
             Ok(outcome)
@@ -248,9 +252,9 @@ impl Planner<'_> {
             }
             let (stepped, waiting) = (this.gather(mark), this.close_unmoved(waiting)?);
             if on_left {
-                this.emit_pair(pair, stepped, waiting)
+                this.emit_spine(pair.as_layer(stepped, waiting))
             } else {
-                this.emit_pair(pair, waiting, stepped)
+                this.emit_spine(pair.as_layer(waiting, stepped))
             }
         };
         self.either(|this| step(this, true), self.may_step(pair.right), |this| step(this, false))
@@ -270,7 +274,7 @@ impl Planner<'_> {
             (Outcome::Changed, right) | (_, right @ Outcome::Changed) => {
                 let right = self.result(right, pair.right, middle)?;
                 let left = self.result(left, pair.left, start)?;
-                self.emit_pair(pair, left, right)?
+                self.emit_spine(pair.as_layer(left, right))?
             }
             (Outcome::Idle, Outcome::Idle) => Outcome::Idle,
             _ => Outcome::Looped,
@@ -279,33 +283,5 @@ impl Planner<'_> {
             self.go_back(start);
         }
         Ok(outcome)
-    }
-
-    fn emit_pair(&mut self, pair: Pair, left: Term, right: Term) -> Planned {
-        let accounts = self.accounts();
-        let (role, operand, mut core) = pair.as_layer(left, right);
-        let mut spine = Spine::around(Term::Empty, accounts);
-        spine.push(role, operand, accounts);
-        while let Some((role, operand)) = self.peel(&mut core)? {
-            spine.push(role, operand, accounts);
-        }
-        spine.change_core(accounts, |empty| *empty = core);
-        self.emit(spine.into_term(accounts));
-        Ok(Outcome::Changed)
-    }
-
-    /// If `core` is a closure over a shuffle or an intersection, splits a layer off it.
-    #[inline]
-    pub(super) fn peel(&mut self, core: &mut Term) -> Planned<Option<(Role, Term)>> {
-        let Term::Leaf(closure) = core else { return Ok(None) };
-        let Form::Pair(pair) = self.code[closure.site].form else { return Ok(None) };
-        self.spend(1)?;
-        let seq = std::mem::replace(&mut self.seq, closure.moved);
-        let (left, right) =
-            self.within(closure, |this| (this.close(pair.left), this.close(pair.right)));
-        self.seq = seq;
-        let (role, operand, inside) = pair.as_layer(left?, right?);
-        *core = inside;
-        Ok(Some((role, operand)))
     }
 }

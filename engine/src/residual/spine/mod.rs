@@ -1,4 +1,4 @@
-//! Nested shuffles and intersections, laid flat.
+//! Nested shuffles, intersections and filters, laid flat.
 //!
 //! `A | (B /\ (C | core))` is the layers `A`, `B` and `C`, from the outside in, around a core.
 //! Recursion in the core adds layers at the inner end, so a layer's place in the list is its rank
@@ -22,6 +22,15 @@ pub(crate) enum Role {
     Before,
     /// `inside | operand`
     After,
+    /// `test >> then : inside`. The operand is that filter, with `empty` for `inside`.
+    Divert,
+}
+
+impl Role {
+    #[inline]
+    pub fn is_shuffle(self) -> bool {
+        matches!(self, Role::Before | Role::After)
+    }
 }
 
 /// With no more layers than this, visiting them all is as quick as an index.
@@ -33,8 +42,8 @@ pub(crate) struct Spine {
     core: Term,
     /// The layers that are not gaps.
     live: u32,
-    /// Those of them that are joined by an intersection.
-    intersected: u32,
+    /// Those of them that are joined by a shuffle.
+    shuffled: u32,
     /// No layer before this one is live.
     first: Position,
     /// The outermost intersection operand that has become empty since the last `settle`.
@@ -87,7 +96,7 @@ impl Spine {
 
     /// The layers that are joined by a shuffle.
     pub fn shuffled_count(&self) -> usize {
-        (self.live - self.intersected) as usize
+        self.shuffled as usize
     }
 
     /// Those of the layers, from the outside in.
@@ -121,7 +130,7 @@ impl Spine {
         }
         self.tally += operand.tally(accounts);
         self.live += 1;
-        self.intersected += u32::from(role == Role::Intersect);
+        self.shuffled += u32::from(role.is_shuffle());
         match &mut self.indices {
             Some(indices) => {
                 indices.update(position, role, &Entries::default(), Some(&operand), accounts.code)
@@ -162,7 +171,7 @@ impl Spine {
         if is_neutral(role, &layer.operand) {
             layer.role = None;
             self.live -= 1;
-            self.intersected -= u32::from(role == Role::Intersect);
+            self.shuffled -= u32::from(role.is_shuffle());
         } else if layer.operand.is_empty() {
             self.emptied.get_or_insert(position);
         }
