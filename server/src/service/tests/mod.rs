@@ -38,6 +38,7 @@ mod fairness;
 mod history;
 mod replicas;
 mod retention;
+mod samples;
 mod schema;
 mod sessions;
 mod specs;
