@@ -48,7 +48,7 @@ CREATE TABLE sessions (
     resets BIGINT NOT NULL,
     reset_seq BIGINT NOT NULL,
     revision BIGINT NOT NULL,
-    claimed_revision BIGINT,
+    claim BIGINT NOT NULL DEFAULT 0,
     state BIGINT NOT NULL,
     verdict BIGINT NOT NULL,
     last_seq BIGINT NOT NULL,

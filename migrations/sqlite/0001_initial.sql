@@ -52,8 +52,8 @@ CREATE TABLE sessions (
     reset_seq INTEGER NOT NULL,
     -- Rises with every change. An append names the revision that it was judged against.
     revision INTEGER NOT NULL,
-    -- While this equals the revision, a replica that has lost a race asks the others to wait.
-    claimed_revision INTEGER,
+    -- Counts up while a replica that has lost a race asks the others to wait. A commit clears it.
+    claim INTEGER NOT NULL DEFAULT 0,
     state INTEGER NOT NULL,
     verdict INTEGER NOT NULL,
     last_seq INTEGER NOT NULL,

@@ -37,6 +37,14 @@ pub(crate) struct Place {
     pub(crate) index: u64,
 }
 
+/// How far a response had come.
+struct Part {
+    verdicts: usize,
+    violations: usize,
+    omitted_violations: u32,
+    violation_count: u64,
+}
+
 pub(super) struct Batch {
     pub(super) request: AppendEventsRequest,
     /// Has a verdict for each event that has been dealt with.
@@ -50,8 +58,8 @@ pub(super) struct Batch {
     pub(super) has_written: bool,
     /// Whether it may be judged only against a session just compared with the store.
     pub(super) needs_proof: bool,
-    /// Whether part of it is committed, so that it cannot start again.
-    pub(super) is_split: bool,
+    /// Once part of it is committed, it cannot start again.
+    committed: Option<Part>,
     refusal: Option<Error>,
     admission: Option<Admission>,
     violation_bytes: usize,
@@ -79,7 +87,7 @@ impl Batch {
             cut: None,
             has_written: false,
             needs_proof: false,
-            is_split: false,
+            committed: None,
             refusal: None,
             admission: None,
             violation_bytes: 0,
@@ -154,10 +162,37 @@ impl Batch {
         self.response.violations.iter_mut().for_each(|violation| stamp.apply(violation));
     }
 
-    /// Forgets its outcome, to be judged again. `None` if it has been failed instead.
+    /// Notes that all that it has judged so far is committed.
+    pub(super) fn split(&mut self, violation_count: u64) {
+        self.committed = self.has_written.then_some(Part {
+            verdicts: self.response.verdicts.len(),
+            violations: self.response.violations.len(),
+            omitted_violations: self.response.omitted_violations,
+            violation_count,
+        });
+    }
+
+    fn answer_only(mut self: Box<Self>, part: Part) {
+        let next_number = self.producer().map(|_| self.request.first_number + part.verdicts as u64);
+        let response = &mut self.response;
+        response.verdicts.truncate(part.verdicts);
+        response.violations.truncate(part.violations);
+        response.omitted_violations = part.omitted_violations;
+        response.violation_count = part.violation_count;
+        response.next_number = next_number.unwrap_or(0);
+        let cause = "another replica has changed the session; send the rest of the batch again";
+        self.stop(&Error::Unavailable(cause.to_owned()));
+        self.answer();
+    }
+
+    /// Forgets its outcome, to be judged again. `None` if it has been answered instead.
     pub(super) fn rewind(mut self: Box<Self>) -> Option<Box<Batch>> {
+        if let Some(part) = self.committed.take() {
+            self.answer_only(part);
+            return None;
+        }
         self.retries += 1;
-        if self.is_split || self.retries > MOST_RETRIES {
+        if self.retries > MOST_RETRIES {
             let cause = "another replica keeps changing the session; send the batch again";
             self.fail(Error::Unavailable(cause.to_owned()));
             return None;

@@ -13,6 +13,8 @@ use crate::store::SessionRow;
 
 /// With the largest event, this still leaves a message room for its other fields.
 const EXPLANATION_BYTES: usize = 512 << 10;
+/// As many as `tracewarden check` lists for an incomplete trace.
+const OWED_LISTED: usize = 20;
 
 #[inline]
 pub(crate) fn verdict(verdict: engine::Verdict) -> Verdict {
@@ -101,6 +103,11 @@ pub(super) fn violation(
     };
     let matched = explanation.matched.iter().map(convert).filter(|it| budget.fits(it)).collect();
     let kind = if event.is_some() { ViolationKind::Unexpected } else { ViolationKind::Incomplete };
+    let mut expected = budget.expectations(explanation);
+    if event.is_none() && expected.len() > OWED_LISTED {
+        expected.truncate(OWED_LISTED);
+        budget.exceeded = true;
+    }
     Violation {
         session: row.name.clone(),
         seq,
@@ -110,7 +117,7 @@ pub(super) fn violation(
         // A copy, since a slice would keep the whole request in memory.
         event: event.unwrap_or_default().to_vec().into(),
         matched,
-        expected: budget.expectations(explanation),
+        expected,
         truncated: explanation.truncated || budget.exceeded,
         ..Violation::default()
     }

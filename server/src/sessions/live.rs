@@ -17,7 +17,7 @@ use crate::store::{Change, NewViolation, Packed, SessionRow};
 /// Less log than this replays too fast to be worth a snapshot.
 const LEAST_TAIL_WEIGHT: usize = 4 << 20;
 const LEAST_TAIL_TIME: Duration = Duration::from_secs(1);
-/// The most obligations that an incomplete trace's violation lists.
+/// The most obligations by whose values a search finds an incomplete trace's violation.
 const OWED: usize = 100;
 const CACHED_PRODUCERS: usize = 4096;
 

@@ -91,7 +91,7 @@ impl Sessions {
     pub(super) async fn catch_up(
         &self,
         tenant: &Tenant,
-        live: Box<Live>,
+        mut live: Box<Live>,
     ) -> Result<Option<Box<Live>>> {
         let row = self.store.session(tenant.id, &live.row.name).await?;
         let missed = row.progress.last_seq.checked_sub(live.row.progress.last_seq);
@@ -100,6 +100,7 @@ impl Sessions {
             return Ok(None);
         }
         if row.progress.revision == live.row.progress.revision {
+            live.row.claim = row.claim;
             return Ok(Some(live));
         }
         self.advance(tenant, live, row).await

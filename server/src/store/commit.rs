@@ -116,7 +116,7 @@ impl Store {
     /// A caller that waits for each verdict pays for every round trip, so this makes only one.
     async fn commit_one_entry(&self, change: &mut Change) -> Result<Outcome> {
         let update = sql("UPDATE sessions SET revision = ?, state = ?, verdict = ?, last_seq = ?,
-                 violation_count = ?, state_bytes = ?, update_time = ?
+                 violation_count = ?, state_bytes = ?, update_time = ?, claim = 0
              WHERE tenant = ? AND id = ? AND revision = ?");
         let update = update.bind(change.session_row());
         let log = sql(INSERT_LOG)
@@ -150,7 +150,7 @@ fn advance_sessions(changes: &[&mut Change]) -> Vec<Statement> {
     let update = sql(") UPDATE sessions SET revision = next.revision, state = next.state,
              verdict = next.verdict, last_seq = next.last_seq,
              violation_count = next.violation_count, state_bytes = next.state_bytes,
-             update_time = next.update_time
+             update_time = next.update_time, claim = 0
          FROM next WHERE tenant = owner AND id = session AND sessions.revision = expected
          RETURNING tenant, id");
     with.for_rows(changes.iter().map(|change| change.session_row()), update)

@@ -24,6 +24,9 @@ const PREPARED_STATEMENTS: usize = 256;
 const PATIENCE: Duration = Duration::from_secs(5);
 const LONGEST_STATEMENT: Duration = Duration::from_secs(60);
 
+const POSTGRES_PARAMETERS: &str = "sslmode, sslrootcert, sslcert, sslkey, host, hostaddr, port, \
+    dbname, user, password, application_name, options";
+
 /// Every statement here walks an index. Left to its statistics, Postgres would keep for ever a
 /// scan that it planned while a table was small. A replica that hangs must not hold its locks, and
 /// a commit must be on disk before it is acknowledged.
@@ -73,6 +76,19 @@ fn cannot_open(location: &str, cause: impl std::fmt::Display) -> Error {
     Error::Unavailable(format!("cannot open the database {location}: {cause}"))
 }
 
+/// sqlx passes over a parameter that it does not know, so a misspelt `sslmode` would check nothing.
+fn check_parameters(url: &str) -> Result<()> {
+    let query = url.split_once('?').unwrap_or_default().1;
+    let is_known = |key: &str| POSTGRES_PARAMETERS.split(", ").any(|known| known == key);
+    let mut keys = form_urlencoded::parse(query.as_bytes()).map(|(key, _)| key);
+    let Some(unknown) = keys.find(|key| !is_known(key)) else { return Ok(()) };
+    // With an `@` after it, the `?` is part of a password.
+    let name = if query.contains('@') { String::new() } else { format!(" {unknown:?}") };
+    Err(Error::InvalidRequest(format!(
+        "the Postgres URL has an unknown parameter{name}; it may have {POSTGRES_PARAMETERS}"
+    )))
+}
+
 impl Database {
     /// Returns the database, and a name for it that holds no password.
     pub(super) async fn connect(url: &str) -> Result<(Database, String)> {
@@ -118,6 +134,7 @@ impl Database {
     }
 
     async fn postgres(url: &str) -> Result<(Database, String)> {
+        check_parameters(url)?;
         // The parser's message can quote the URL, and so the password.
         let options = PgConnectOptions::from_str(url)
             .map_err(|_| Error::InvalidRequest("the Postgres URL is not valid".to_owned()))?

@@ -9,7 +9,7 @@ use crate::clock;
 use crate::error::{Error, Result};
 
 const COLUMNS: &str = "tenant, id, name, spec, spec_version, semantics, halt, create_time, resets,
-    reset_seq, claimed_revision, revision, state, verdict, last_seq, violation_count, state_bytes,
+    reset_seq, claim, revision, state, verdict, last_seq, violation_count, state_bytes,
     update_time";
 
 /// Identifies a session for ever, where its name may pass to another.
@@ -48,15 +48,9 @@ pub(crate) struct SessionRow {
     pub(crate) create_time: u64,
     pub(crate) resets: u64,
     pub(crate) reset_seq: u64,
-    claimed_revision: Option<u64>,
+    /// Not 0 if a replica has claimed the next commit. It rises while that replica is alive.
+    pub(crate) claim: u64,
     pub(crate) progress: Progress,
-}
-
-impl SessionRow {
-    /// Whether a replica has claimed the next commit, and not yet made it.
-    pub(crate) fn is_claimed(&self) -> bool {
-        self.claimed_revision == Some(self.progress.revision)
-    }
 }
 
 /// What a new monitor is made from.
@@ -99,7 +93,7 @@ fn read(row: &mut Row) -> Result<SessionRow> {
         create_time: row.number()?,
         resets: row.number()?,
         reset_seq: row.number()?,
-        claimed_revision: row.optional()?,
+        claim: row.number()?,
         progress: Progress {
             revision: row.number()?,
             state: enumerated(row)?,
@@ -197,15 +191,21 @@ impl Store {
     }
 
     /// Makes what other replicas have judged lose its race, and asks them to wait for the next
-    /// commit. Returns whether it did, which it does not if a claim newer than `seen` stands.
-    pub(crate) async fn claim_session(&self, seen: &SessionRow) -> Result<bool> {
-        let claim =
-            sql("UPDATE sessions SET revision = revision + 1, claimed_revision = revision + 1
-             WHERE tenant = ? AND id = ?
-             AND (revision = ? OR claimed_revision IS NULL OR claimed_revision < revision)
-             RETURNING id");
-        let claim = claim.bind(seen.key.values()).bind(values![seen.progress.revision]);
-        Ok(!self.database.write(claim).await?.is_empty())
+    /// commit. Returns the new revision, or none if a claim stands that is newer than `seen`.
+    pub(crate) async fn claim_session(&self, seen: &SessionRow) -> Result<Option<u64>> {
+        let claim = sql("UPDATE sessions SET revision = revision + 1, claim = 1
+             WHERE tenant = ? AND id = ? AND (claim = 0 OR (revision = ? AND claim = ?))
+             RETURNING revision");
+        let claim = claim.bind(seen.key.values()).bind(values![seen.progress.revision, seen.claim]);
+        read_first(self.database.write(claim).await?, Row::number)
+    }
+
+    /// Shows that the claim made at `revision` is not abandoned. Returns whether it still stands.
+    pub(crate) async fn renew_claim(&self, key: SessionKey, revision: u64) -> Result<bool> {
+        let renew = sql("UPDATE sessions SET claim = claim + 1
+             WHERE tenant = ? AND id = ? AND revision = ? AND claim > 0 RETURNING id");
+        let renewed = self.database.write(renew.bind(key.values()).bind(values![revision])).await?;
+        Ok(!renewed.is_empty())
     }
 
     /// Starts the monitor afresh. An append that was judged before this loses its race.
@@ -217,8 +217,8 @@ impl Store {
         let mut transaction = self.database.begin().await?;
         let update = sql("UPDATE sessions SET
              spec = ?, spec_version = ?, semantics = ?, verdict = ?, state = ?, update_time = ?,
-             resets = resets + 1, reset_seq = last_seq, revision = revision + 1, state_bytes = 0
-             WHERE tenant = ? AND id = ? RETURNING");
+             resets = resets + 1, reset_seq = last_seq, revision = revision + 1, state_bytes = 0,
+             claim = 0 WHERE tenant = ? AND id = ? RETURNING");
         let update = update.push(COLUMNS).bind(setup.values()).bind(old.key.values());
         let new = read_first(transaction.run(update).await?, read)?
             .ok_or_else(|| Error::not_found("session", &old.name))?;

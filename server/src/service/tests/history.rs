@@ -9,6 +9,7 @@ on_both_stores!(
     every_mix_of_filters_finds_what_a_scan_would,
     a_value_finds_one_device_among_five_thousand,
     a_value_is_found_as_text_or_in_any_spelling_of_its_number,
+    an_incomplete_trace_is_found_by_more_than_it_lists,
     pages_stay_in_order_while_violations_arrive,
     counts_group_by_session_spec_and_time,
     a_violation_opens_with_the_events_that_led_to_it,
@@ -108,6 +109,15 @@ async fn a_value_is_found_as_text_or_in_any_spelling_of_its_number(database: &Da
         let found = client.find(request!(ViolationFilter { value: value })).await;
         assert_eq!(ids(&found), expected, "{value}");
     }
+}
+
+async fn an_incomplete_trace_is_found_by_more_than_it_lists(database: &Database) {
+    let client = database.open().await;
+    client.pumps("s").await;
+    client.send("s", &each('+', 1..=100)).await;
+    let violation = client.close("s").await.unwrap().violation.unwrap();
+    assert_eq!((violation.expected.len(), violation.truncated), (20, true));
+    assert_eq!(client.find(request!(ViolationFilter { value: "100" })).await, [violation]);
 }
 
 async fn pages_stay_in_order_while_violations_arrive(database: &Database) {

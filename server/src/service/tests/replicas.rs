@@ -4,11 +4,13 @@ use futures_util::future::join_all;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use tracewarden_proto::v1::*;
 
-use super::client::{Client, batch, each, events, ids, numbered, reason, words};
+use super::client::{Client, batch, each, events, ids, numbered, reason, stop_of, words};
 use super::database::Database;
+use super::until;
 
 on_both_stores!(
     a_busy_replica_does_not_starve_a_slower_one,
+    a_long_batch_that_is_overtaken_says_how_much_of_it_stands,
     the_claim_of_a_replica_that_died_is_overruled,
     a_replica_judges_against_what_another_has_committed,
     a_replica_learns_of_a_close_a_reset_and_a_deletion,
@@ -106,12 +108,25 @@ async fn a_busy_replica_does_not_starve_a_slower_one(database: &Database) {
     assert_eq!(reason(streaming.await.unwrap()), ErrorReason::SessionClosed);
 }
 
+async fn a_long_batch_that_is_overtaken_says_how_much_of_it_stands(database: &Database) {
+    let [one, two] = pair(database).await;
+    // So many violations are committed in parts.
+    let long = tokio::spawn(async move { one.append(batch("s", &"-0 ".repeat(100_000))).await });
+    until(async || database.rows("log").await > 0).await;
+    two.send("s", "+1").await;
+    let response = long.await.unwrap().unwrap();
+    let taken = response.verdicts.len();
+    assert_eq!(stop_of(&response), (taken as u32, ErrorReason::Unavailable));
+    assert_eq!(response.violations.len() + response.omitted_violations as usize, taken);
+    assert_eq!(two.stored_events("s").await, events(&("-0 ".repeat(taken) + "+1")));
+}
+
 async fn the_claim_of_a_replica_that_died_is_overruled(database: &Database) {
     let client = database.open().await;
     client.pumps("s").await;
     client.send("s", "+1").await;
-    database.sql("UPDATE sessions SET revision = 9, claimed_revision = 9").await;
+    database.sql("UPDATE sessions SET revision = 9, claim = 4").await;
     assert_eq!(client.session("s").await.unwrap().event_count, 1);
     assert_eq!(client.send("s", "-1").await, "ok");
-    assert_eq!(database.sql("SELECT revision - claimed_revision FROM sessions").await, Some(1));
+    assert_eq!(database.sql("SELECT claim FROM sessions").await, Some(0));
 }

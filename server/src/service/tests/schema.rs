@@ -36,6 +36,8 @@ async fn a_bad_url_is_refused_without_its_password() {
     for (url, cause) in [
         ("mysql://me:hunter2@db/x", "the database must be sqlite://PATH or postgres://"),
         ("postgres://me:hunter2@127.0.0.1:port/x", "the Postgres URL is not valid"),
+        ("postgres://me@127.0.0.1:port/x?sslmod=hunter2", r#"unknown parameter "sslmod""#),
+        ("postgres://me:1?hunter2@127.0.0.1:port/x", "unknown parameter;"),
         ("sqlite://:memory:", "SQLite needs a file"),
     ] {
         let refusal = refusal_of(url.to_owned()).await;

@@ -135,7 +135,7 @@ impl Task {
                         return Err(failure);
                     }
                 }
-                batch.is_split = batch.has_written;
+                batch.split(self.live()?.row.progress.violation_count);
                 uncommitted_since = Instant::now();
             }
         }

@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::sleep;
+use tokio_util::task::AbortOnDropHandle;
 use tracewarden_proto::v1::{CloseSessionResponse, Session, SessionState};
 
 use super::batch::Batch;
@@ -62,6 +63,8 @@ pub(super) struct Task {
     is_contended: bool,
     /// Whether it has lost a race since it last claimed a turn.
     has_lost: bool,
+    /// Renews its claim until that is spent, or this is dropped.
+    renewal: Option<AbortOnDropHandle<()>>,
 }
 
 impl Task {
@@ -82,6 +85,7 @@ impl Task {
             is_proven: false,
             is_contended: false,
             has_lost: false,
+            renewal: None,
         }
     }
 
@@ -132,7 +136,8 @@ impl Task {
         // Small batches that are waiting cost little to judge, and then share the commit.
         let more_is_cheap =
             matches!(self.backlog.front(), Some(Job::Append(next)) if next.is_small());
-        if self.flight.is_none() && (!more_is_cheap || self.draft_is_full()) {
+        // A commit between a proof and its job would spend the claim that was made for that job.
+        if self.flight.is_none() && !self.is_proven && (!more_is_cheap || self.draft_is_full()) {
             self.take_off().await?;
         }
         Ok(())
@@ -223,7 +228,7 @@ impl Task {
     }
 
     fn unload(&mut self) {
-        self.is_proven = false;
+        (self.is_proven, self.renewal) = (false, None);
         if let Some(live) = self.live.take().filter(|live| live.monitor.size() >= SMALL_STATE_BYTES)
         {
             tokio::task::spawn_blocking(move || drop(live));

@@ -7,12 +7,14 @@
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
+use tokio_util::task::AbortOnDropHandle;
 
 use super::{Live, Task};
 use crate::error::Result;
 
-/// After this long, the replica that made a claim is taken for dead.
-const LONGEST_CLAIM: Duration = Duration::from_secs(3);
+/// A replica that has not renewed its claim for this long is taken for dead.
+const LONGEST_SILENCE: Duration = Duration::from_secs(1);
+const RENEW_EVERY: Duration = Duration::from_millis(200);
 const LOOK_EVERY: Duration = Duration::from_millis(5);
 
 impl Task {
@@ -32,30 +34,52 @@ impl Task {
 
     /// Compares with the store for a job that may write.
     pub(super) async fn take_turn(&mut self) -> Result<()> {
-        let store = self.sessions.store.clone();
+        if self.live.is_none() {
+            self.compare_with_store().await?;
+            let loaded = self.live()?.row.progress.revision;
+            if loaded > 0 {
+                // One who has committed during the load would win the race too.
+                self.compare_with_store().await?;
+                self.has_lost |= self.live()?.row.progress.revision != loaded;
+            }
+        } else {
+            self.compare_with_store().await?;
+        }
         let mut awaited = None;
         loop {
-            self.compare_with_store().await?;
             let has_lost = self.has_lost;
             let row = &self.live()?.row;
-            if row.is_claimed() {
-                let revision = row.progress.revision;
-                awaited.take_if(|(claim, _)| *claim != revision);
-                if awaited.get_or_insert((revision, Instant::now())).1.elapsed() < LONGEST_CLAIM {
-                    sleep(LOOK_EVERY).await;
-                    continue;
-                }
-            } else if !has_lost && awaited.is_none() {
+            if row.claim == 0 && !has_lost && awaited.is_none() {
                 return Ok(());
             }
-            // Having waited for another's turn, it claims the next, or that one would keep it.
-            if store.claim_session(row).await? {
-                self.has_lost = false;
-                self.compare_with_store().await?;
-                // Only a commit ends the claim, so there is one even if the job writes nothing.
-                self.live()?.draft.has_progress = true;
+            let sign_of_life = (row.progress.revision, row.claim);
+            awaited.take_if(|(last, _)| *last != sign_of_life);
+            let (_, seen_at) = *awaited.get_or_insert((sign_of_life, Instant::now()));
+            if row.claim > 0 && seen_at.elapsed() < LONGEST_SILENCE {
+                sleep(LOOK_EVERY).await;
+            } else if self.claim().await? {
                 return Ok(());
             }
+            self.compare_with_store().await?;
         }
+    }
+
+    /// Returns false if another replica was first.
+    async fn claim(&mut self) -> Result<bool> {
+        let store = self.sessions.store.clone();
+        let row = &self.live()?.row;
+        let key = row.key;
+        let Some(revision) = store.claim_session(row).await? else { return Ok(false) };
+        let renewal = AbortOnDropHandle::new(tokio::spawn(async move {
+            sleep(RENEW_EVERY).await;
+            while store.renew_claim(key, revision).await.unwrap_or(false) {
+                sleep(RENEW_EVERY).await;
+            }
+        }));
+        self.compare_with_store().await?;
+        (self.has_lost, self.renewal) = (false, Some(renewal));
+        // Only a commit ends the claim, so there is one even if the job writes nothing.
+        self.live()?.draft.has_progress = true;
+        Ok(true)
     }
 }
