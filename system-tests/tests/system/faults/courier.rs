@@ -86,7 +86,8 @@ impl Posts {
     fn post(&self, body: &str) -> io::Result<Value> {
         let Posts { door, path, next_number } = self;
         let head = format!("Host: {door}\r\nContent-Length: {}\r\nConnection: close", body.len());
-        let request = format!("POST {path}&first={next_number} HTTP/1.1\r\n{head}\r\n\r\n{body}");
+        let request =
+            format!("POST {path}&first_number={next_number} HTTP/1.1\r\n{head}\r\n\r\n{body}");
         let (mut connection, mut reply) = (TcpStream::connect(door)?, String::new());
         connection.write_all(request.as_bytes())?;
         connection.read_to_string(&mut reply)?;

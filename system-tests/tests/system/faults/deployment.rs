@@ -141,7 +141,9 @@ impl Deployment {
         self.doors[replica].point_at(None);
         end(&mut self.servers[replica]);
         let log = self.servers[replica].process().stderr();
-        assert!(!log.contains("panicked") && !log.contains("ERROR"), "{log}");
+        // sqlx reports a connection that is dropped while it is set up as an error.
+        let mut lines = log.lines().filter(|line| !line.contains("after_connect"));
+        assert_eq!(lines.find(|line| line.contains("panicked") || line.contains("ERROR")), None);
         self.servers[replica] = self.storage.start_replica(replica);
         self.doors[replica].point_at(Some(self.servers[replica].address().parse().unwrap()));
     }
