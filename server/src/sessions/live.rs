@@ -15,7 +15,7 @@ use crate::metrics::Metrics;
 use crate::store::{Change, NewViolation, Packed, SessionRow};
 
 /// Less log than this replays too fast to be worth a snapshot.
-const LEAST_TAIL_WEIGHT: usize = 4 << 20;
+const LEAST_TAIL_WEIGHT: usize = 2 << 20;
 const LEAST_TAIL_TIME: Duration = Duration::from_secs(1);
 /// The most obligations by whose values a search finds an incomplete trace's violation.
 const OWED: usize = 100;
@@ -96,7 +96,7 @@ impl Live {
     pub(super) fn wants_snapshot(&self, oldest: Duration) -> bool {
         let tail = &self.tail;
         let heavy =
-            tail.weight + self.draft.log_weight >= LEAST_TAIL_WEIGHT.max(4 * tail.snapshot_bytes);
+            tail.weight + self.draft.log_weight >= LEAST_TAIL_WEIGHT.max(2 * tail.snapshot_bytes);
         let slow = tail.judging >= LEAST_TAIL_TIME.max(10 * tail.snapshot_time);
         self.has_tail() && (heavy || slow || tail.since.elapsed() >= oldest)
     }
