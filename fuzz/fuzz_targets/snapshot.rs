@@ -14,8 +14,9 @@ static SPEC: LazyLock<Spec> = LazyLock::new(|| {
     let text = "
         a(x) matches {k:0, v:x}; b(x) matches {k:1, v:x}; c(x) matches {k:2, v:x};
         d(x) matches {k:3, v:x}; e(x) matches {k:4, v:x} with x > 1;
-        Main = (Pool | Nest<0>) /\\ Queue!;
+        Main = (Pool | Nest<0> | Chain) /\\ Queue!;
         Pool = {let x; a(x) (Pool | {let y; b(x)+ (c(y) \\/ c(x){2}) if (y > 2) d(y) else all})}?;
+        Chain = {let x; e(x) (c(x) >> c(_)* : Chain)}?;
         Nest<n> = {let x; d(x) Nest<n + 1> e(n)}*;
         Queue = {let x; a(x) ((c(_) >> c(x) all) /\\ Queue)} \\/ any Queue;";
     Spec::compile(text, Notation::Rml).expect("the spec is sound")
