@@ -9,8 +9,8 @@
   const MONACO_OPTIONS = {
     minimap: { enabled: false },
     wordWrap: 'on',
-    // Its delayed search would fail once the dialog has closed.
-    occurrencesHighlight: 'off',
+    // With these on, Monaco throws when the dialog closes after typing.
+    inlineSuggest: { enabled: false },
   };
 
   const FIRST_SPEC = `// Every job that starts is finished once.
