@@ -14,18 +14,12 @@ const OWN_FILES = `${dirname(__dirname)}/`;
 const MOST_FRAMES = 16;
 
 /**
- * Runs in a context of its own, whose Error can be set up without touching the program's.
- * @type {(frames: number, above: Function) => NodeJS.CallSite[]}
+ * The Error of another context can be set up without touching the program's. It gives the frames
+ * of an object from its own context.
+ * @type {[ErrorConstructor, new () => { stack: NodeJS.CallSite[] }]}
  */
-const captureStack = runInNewContext(`
-  const { Error } = globalThis;
-  Error.prepareStackTrace = (_, frames) => frames;
-  (frames, above) => {
-    const holder = {};
-    Error.stackTraceLimit = frames;
-    Error.captureStackTrace(holder, above);
-    return holder.stack;
-  }`);
+const [Tracer, Holder] = runInNewContext('[Error, Object]');
+Tracer.prepareStackTrace = (_, frames) => frames;
 
 /** @type {Map<string, { owner: Owner, path: string, map?: import('node:module').SourceMap }>} */
 const files = new Map();
@@ -85,10 +79,14 @@ class OriginFinder {
    * @returns {Origin}
    */
   find(above) {
-    const stack = captureStack(this.#frames, above);
+    const holder = new Holder();
+    Tracer.stackTraceLimit = this.#frames;
+    Tracer.captureStackTrace(holder, above);
+    const { stack } = holder;
     /** @type {Owner | undefined} */
     let caller;
     let nearest;
+    let byLoader = false;
     let needed = MOST_FRAMES;
     for (let depth = 0; depth < stack.length; depth++) {
       const file = stack[depth].getFileName();
@@ -98,6 +96,7 @@ class OriginFinder {
       if (owner === 'library') nearest ??= stack[depth];
       if (owner === 'program') nearest = stack[depth];
       if (owner === 'program' || owner === 'loader' || !this.#findsSites) {
+        byLoader = owner === 'loader' && !nearest;
         needed = depth + 1;
         break;
       }
@@ -107,7 +106,7 @@ class OriginFinder {
     if (cutShort) return this.find(above);
     const internal = caller === 'node' || caller === 'loader';
     const site = nearest && this.#findsSites ? siteOf(nearest) : undefined;
-    return { site, internal, byLoader: caller === 'loader' };
+    return { site, internal, byLoader };
   }
 }
 
