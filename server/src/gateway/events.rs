@@ -101,7 +101,7 @@ pub(super) async fn addressed(call: &mut Call) -> Result<AppendEventsRequest, Fa
         match name.as_str() {
             "session" if call.head.uri.path() != "/" => request.session = text,
             "producer" => request.producer = text,
-            "first_number" | "first" => request.first_number = number(&name, &text)?,
+            "first_number" => request.first_number = number(&name, &text)?,
             "skip_invalid" => request.skip_invalid = flag(&name, &text)?,
             "verdicts_only" => request.verdicts_only = flag(&name, &text)?,
             _ => return Err(unknown_parameter(&name)),
