@@ -1,9 +1,12 @@
 //! The settings of `docker-compose.yml` and the `Dockerfile`, run as plain processes.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::process::Command;
 
-use tracewarden_system_tests::{Collector, Process, own_postgres, repository, skip, which};
+use tracewarden_system_tests::{
+    Collector, Process, eventually, own_postgres, repository, skip, which,
+};
 use yaml_rust2::{Yaml, YamlLoader};
 
 use super::*;
@@ -61,10 +64,12 @@ fn the_servers_settings_reach_postgres_and_the_collector_and_pass_the_health_che
     let own = cluster.database().unwrap();
     own.sql(&format!("CREATE ROLE {user} LOGIN PASSWORD '{password}'")).unwrap();
     own.sql(&format!("CREATE DATABASE {} OWNER {user}", setting("POSTGRES_DB"))).unwrap();
-    fs::write(own.sql("SHOW hba_file").unwrap(), "host all all 127.0.0.1/32 scram-sha-256\n")
-        .unwrap();
-    cluster.crash().unwrap();
-    cluster.resume().unwrap();
+    let rules = "host all postgres 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n";
+    fs::write(own.sql("SHOW hba_file").unwrap(), rules).unwrap();
+    let loaded = || own.sql("SELECT pg_conf_load_time()").unwrap();
+    let before = loaded();
+    own.sql("SELECT pg_reload_conf()").unwrap();
+    eventually("Postgres to ask for passwords", || (loaded() != before).then_some(()));
 
     let collector = Collector::start();
     let receiver = &yaml("deploy/collector.yaml")["receivers"]["otlp"]["protocols"]["grpc"];
@@ -80,7 +85,7 @@ fn the_servers_settings_reach_postgres_and_the_collector_and_pass_the_health_che
         None if value.starts_with("0.0.0.0:") => "127.0.0.1:0".to_owned(),
         None => value.to_owned(),
     };
-    let variables: std::collections::BTreeMap<String, _> =
+    let variables: BTreeMap<String, _> =
         variables.into_iter().map(|(name, value)| (name, local(&value))).collect();
     for name in ["TRACEWARDEN_LISTEN", "TRACEWARDEN_DATABASE", "OTEL_EXPORTER_OTLP_ENDPOINT"] {
         assert!(variables[name].contains("127.0.0.1:"), "{name} matches no service");

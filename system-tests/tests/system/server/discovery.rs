@@ -9,7 +9,7 @@ use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
 use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
 use tonic_reflection::pb::v1::{ServerReflectionRequest, ServerReflectionResponse};
 use tracewarden_proto::v1::tracewarden_server::SERVICE_NAME;
-use tracewarden_system_tests::eventually;
+use tracewarden_system_tests::{eventually, own_postgres};
 
 use super::operations::{Outcome, Transport};
 use super::*;
@@ -38,7 +38,7 @@ fn grpc_health_needs_no_token_and_its_watch_does_not_hold_up_a_stop() {
 
 #[test]
 fn a_server_is_alive_but_not_ready_while_its_store_is_down() {
-    let Some(cluster) = tracewarden_system_tests::own_postgres() else { return };
+    let Some(cluster) = own_postgres() else { return };
     let (_server, client) = with_pumps(Server::on(&cluster.database().unwrap().into()));
     client.get("/readyz").ok();
 

@@ -1,7 +1,7 @@
 //! No token or database password leaves the server.
 
 use serde_json::json;
-use tracewarden_system_tests::{Collector, dead_end};
+use tracewarden_system_tests::{Collector, binary, dead_end};
 
 use super::operations::Transport;
 use super::*;
@@ -78,7 +78,7 @@ fn a_database_that_cannot_be_opened_is_named_without_its_password() {
 
 #[test]
 fn the_help_shows_no_secret_from_the_environment() {
-    let mut command = tracewarden_system_tests::binary("tracewarden-server");
+    let mut command = binary("tracewarden-server");
     command.env("TRACEWARDEN_ADMIN_TOKEN", ADMIN_TOKEN).env("TRACEWARDEN_DATABASE", PASSWORD);
     let help = String::from_utf8(command.arg("--help").output().unwrap().stdout).unwrap();
     assert!(help.contains("TRACEWARDEN_ADMIN_TOKEN"), "{help}");

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use opentelemetry_proto::tonic::metrics::v1::metric::Data;
 use opentelemetry_proto::tonic::metrics::v1::number_data_point::Value as Number;
 use opentelemetry_proto::tonic::trace::v1::Span;
-use tracewarden_system_tests::{Collector, dead_end, eventually};
+use tracewarden_system_tests::{Collector, Received, dead_end, eventually};
 
 use super::*;
 
@@ -97,7 +97,7 @@ fn otlp_and_prometheus_carry_the_same_metrics() {
 }
 
 /// The latest total of a counter, over all of its labels.
-fn exported_sum(received: &tracewarden_system_tests::Received, name: &str) -> i64 {
+fn exported_sum(received: &Received, name: &str) -> i64 {
     let latest = received.metrics().filter(|metric| metric.name == name).last();
     let Some(Data::Sum(sum)) = latest.and_then(|metric| metric.data.as_ref()) else { return 0 };
     let values = sum.data_points.iter().map(|point| match point.value {
