@@ -60,7 +60,7 @@ impl System {
     }
 
     /// Whether some real numbers satisfy every constraint.
-    pub fn is_satisfiable(mut self, budget: &mut Budget) -> Result<bool, Undecidable> {
+    pub fn has_solution(mut self, budget: &mut Budget) -> Result<bool, Undecidable> {
         if !self.reduce(budget)? {
             return Ok(false);
         }

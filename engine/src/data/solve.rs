@@ -163,7 +163,7 @@ impl<'e> Branch<'e> {
             let Reader { splits, system, .. } = reader;
             let bounds = system.bounds.iter().map(|bound| &bound.sum);
             system.equations.iter().chain(bounds).try_for_each(|sum| budget.spend_on(sum))?;
-            if system.is_satisfiable(budget)? {
+            if system.has_solution(budget)? {
                 return Ok(true);
             }
             case += 1;
