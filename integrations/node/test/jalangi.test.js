@@ -180,7 +180,12 @@ test('a call that throws is reported, and so is all after it', async () => {
 for (const [ending, source, expected] of [
   ['process.exit', "process.on('exit', () => last()); process.exit(5)", 5],
   ['a crash', 'setTimeout(() => { last(); null.crash; })', 1],
-  ['SIGTERM', 'setTimeout(() => {}, 60000); process.kill(process.pid); last()', 'SIGTERM'],
+  ['SIGKILL', "last(); process.kill(process.pid, 'SIGKILL')", 'SIGKILL'],
+  [
+    'SIGTERM, which stops even a busy program',
+    'const end = new Date().getTime() + 1e5; last(); process.kill(process.ppid); while (new Date() < end);',
+    'SIGTERM',
+  ],
 ]) {
   test(`no event is lost on ${ending}`, async () => {
     const { steps, status } = await traced(`function last() {}

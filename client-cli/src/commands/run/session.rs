@@ -138,7 +138,7 @@ async fn upload(
     let target = Target { client, session: session.to_owned(), producer };
     let mut upload = Upload::new(target, "the program's trace".into(), report, PATIENCE);
     upload.on_reply = Some(Box::new(|reply| {
-        let Some(verdict) = reply.verdicts().last() else { return };
+        let Some(verdict) = reply.verdicts().next_back() else { return };
         let violation = reply.violations.last();
         let _ = progress.send(Ok(Progress {
             events: reply.verdicts.len() as u64,

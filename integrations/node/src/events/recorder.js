@@ -7,7 +7,7 @@ const { isClass, original, standIn } = require('./callbacks');
 const { Ids } = require('./ids');
 const { encodeArguments, encodeString, encodeValue, functionName } = require('./values');
 
-/** @typedef {import('./sink').Sink} Sink */
+/** @typedef {{ write: (event: string) => void }} Sink takes each event as JSON text */
 
 /**
  * Which events of a function to report.
@@ -48,7 +48,7 @@ class Recorder {
   #sink;
 
   /**
-   * @param {Pick<Sink, 'write'>} sink
+   * @param {Sink} sink
    * @param {Ids} [ids]
    */
   constructor(sink, ids = new Ids()) {

@@ -50,7 +50,7 @@ class Analysis {
    */
   #stack = [];
 
-  /** @param {Pick<import('../events/sink').Sink, 'write'>} sink */
+  /** @param {import('../events/recorder').Sink} sink */
   constructor(sink) {
     this.#recorder = new AnnouncingRecorder(sink);
   }

@@ -4,11 +4,12 @@
 
 const { randomBytes } = require('node:crypto');
 const fs = require('node:fs');
+const { constants } = require('node:os');
 const path = require('node:path');
 const { parseArgs } = require('node:util');
-const { flushOnExit } = require('../events/sink');
-const { tell } = require('../gateway/report');
-const { GatewaySink } = require('../gateway/sink');
+const { Judge } = require('./judge');
+const { Program } = require('./program');
+const { tell } = require('./report');
 
 const HELP = `Runs a Node.js program under Jalangi2, and reports every call to a Tracewarden server.
 
@@ -81,54 +82,46 @@ function sessionSetup(spec) {
 }
 
 /**
- * Runs `action` after every `exit` listener, those that the program adds later included.
- * @param {() => void} action
+ * @param {ReturnType<typeof readArguments>} options
+ * @returns {Promise<number | NodeJS.Signals>} how this process must end
  */
-function afterExitListeners(action) {
-  const { emit } = process;
-  Reflect.set(process, 'emit', (/** @type {unknown[]} */ ...args) => {
-    try {
-      return Reflect.apply(emit, process, args);
-    } finally {
-      if (args[0] === 'exit') action();
-    }
-  });
-}
-
-/** @param {ReturnType<typeof readArguments>} options */
-function main({ script, args, setup, server, token, session: named, 'fail-fast': failFast }) {
+async function main({ script, args, setup, server, token, session: named, 'fail-fast': failFast }) {
   const ownsSession = setup !== undefined && named === undefined;
   const session = named ?? (ownsSession ? `jalangi-${randomBytes(4).toString('hex')}` : 'default');
-  const gateway = new GatewaySink({ server, token, session, setup });
-  if (gateway.failed) process.exit(2);
+  const judge = new Judge({ server, token, session });
+  await judge.connect(setup);
+  if (judge.failed) return 2;
 
-  const sink = flushOnExit(gateway);
+  const program = new Program(script, args);
   let cutShort = false;
-  afterExitListeners(() => {
-    if (ownsSession && !cutShort) gateway.closeSession();
-    const { violations, failed } = gateway;
-    if (violations > 0)
-      tell(`${violations} violation${violations === 1 ? '' : 's'} in session ${session}`);
-    if (failed) tell('the rest of the run was not checked');
-    if (failed || violations > 0) process.exitCode = failed ? 2 : 1;
-  });
+  for await (const events of program.batches()) {
+    await judge.send(events);
+    cutShort = Boolean(failFast) && (judge.failed || judge.violations > 0);
+    if (!cutShort) continue;
+    program.stop();
+    break;
+  }
+  const status = await program.ended;
+  // A program that was stopped had no chance to finish.
+  if (ownsSession && !cutShort && typeof status === 'number') await judge.closeSession();
 
-  // Babel and Jalangi are slow to load, so a mistake in the arguments is reported before them.
-  require('./run').runProgram(script, args, {
-    write(event) {
-      if (cutShort) return;
-      cutShort = Boolean(failFast) && (gateway.violations > 0 || gateway.failed);
-      if (cutShort) process.exit();
-      sink.write(event);
+  const { violations, failed } = judge;
+  if (violations > 0)
+    tell(`${violations} violation${violations === 1 ? '' : 's'} in session ${session}`);
+  if (failed) tell('the rest of the run was not checked');
+  return failed ? 2 : violations > 0 ? 1 : status;
+}
+
+Promise.resolve(process.argv.slice(2))
+  .then(readArguments)
+  .then(main)
+  .then(
+    (status) => {
+      process.exitCode = typeof status === 'number' ? status : 128 + constants.signals[status];
+      if (typeof status === 'string') process.kill(process.pid, status);
     },
-  });
-}
-
-let options;
-try {
-  options = readArguments(process.argv.slice(2));
-} catch (error) {
-  tell(/** @type {Error} */ (error).message);
-  process.exit(2);
-}
-main(options);
+    (error) => {
+      tell(error.message);
+      process.exit(2);
+    },
+  );

@@ -1,6 +1,6 @@
 'use strict';
-// Runs a program in this process under the analysis. Its own files are instrumented as they load;
-// libraries are not.
+// The entry point of the program's process, which program.js starts. The program's own files are
+// instrumented as they load; libraries are not.
 
 const fs = require('node:fs');
 const Module = require('node:module');
@@ -8,6 +8,10 @@ const { Analysis } = require('./analysis');
 const { instrument, useAnalysis } = require('./instrument');
 const { lower } = require('./lower');
 
+// This is taken before the program can patch `fs`.
+const { writeSync } = fs;
+
+const EVENTS_FD = 3;
 const OPT_OUT = '// JALANGI DO NOT INSTRUMENT';
 
 /**
@@ -21,9 +25,8 @@ const loader = /** @type {Loader} */ (/** @type {unknown} */ (Module));
 /**
  * @param {string} script an absolute path with no links in it
  * @param {string[]} args
- * @param {Pick<import('../events/sink').Sink, 'write'>} sink
  */
-function runProgram(script, args, sink) {
+function runProgram(script, args) {
   const loadPlain = loader._extensions['.js'];
   const ownPackages = [undefined, installedPackage(script)];
   loader._extensions['.js'] = (module, filename) => {
@@ -35,7 +38,7 @@ function runProgram(script, args, sink) {
   // Without an entry of its own, the extension is refused before any loader is asked.
   loader._extensions['.mjs'] = loader._extensions['.js'];
 
-  useAnalysis(new Analysis(sink));
+  useAnalysis(new Analysis({ write }));
   process.argv = [process.argv[0], script, ...args];
   loader._load(script, null, true);
 }
@@ -48,4 +51,17 @@ function installedPackage(filename) {
   return /.*[\\/]node_modules[\\/](@[^\\/]+[\\/])?[^\\/]+/.exec(filename)?.[0];
 }
 
-module.exports = { runProgram };
+/** @param {string} event */
+function write(event) {
+  let rest = Buffer.from(`${event}\n`);
+  while (rest.length > 0) {
+    try {
+      rest = rest.subarray(writeSync(EVENTS_FD, rest));
+    } catch (error) {
+      // The command has stopped the run, or has been killed.
+      if (/** @type {NodeJS.ErrnoException} */ (error).code !== 'EINTR') process.exit(2);
+    }
+  }
+}
+
+runProgram(process.argv[2], process.argv.slice(3));

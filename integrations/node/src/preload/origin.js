@@ -19,6 +19,7 @@ const MOST_FRAMES = 16;
  * @type {[ErrorConstructor, new () => { stack: NodeJS.CallSite[] }]}
  */
 const [Tracer, Holder] = runInNewContext('[Error, Object]');
+/** @type {(error: Error, frames: NodeJS.CallSite[]) => unknown} */
 Tracer.prepareStackTrace = (_, frames) => frames;
 
 /** @type {Map<string, { owner: Owner, path: string, map?: import('node:module').SourceMap }>} */

@@ -9,8 +9,7 @@ const LONGEST_EVENT = 300;
 const CONTROLS = /[^\P{Cc}\n]|\p{Bidi_Control}/gu;
 
 /**
- * Writes to standard error at once. A worker's own stream would wait for the main thread, which
- * may be blocked on that worker.
+ * Writes to standard error at once. The program shares it, and may have made it non-blocking.
  * @param {string} message
  */
 function tell(message) {
