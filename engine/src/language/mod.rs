@@ -16,6 +16,7 @@ mod spelling;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod token;
 mod variables;
 
 use self::names::Names;

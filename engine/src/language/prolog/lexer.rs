@@ -1,7 +1,7 @@
 //! Splits Prolog text into tokens. What is no token becomes one that carries its error.
 
-use crate::core::Span;
-use crate::language::syntax::{number, span};
+use crate::language::syntax::number;
+use crate::language::token;
 use crate::value::Value;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -22,27 +22,11 @@ pub(super) enum Kind {
     End,
 }
 
-#[derive(Clone, Debug)]
-pub(super) struct Token<'t> {
-    pub kind: Kind,
-    /// As written.
-    pub text: &'t str,
-    pub span: Span,
-}
+pub(super) type Token<'t> = token::Token<'t, Kind>;
 
 /// The last token is the only `End`.
 pub(super) fn tokens(text: &str) -> Vec<Token<'_>> {
-    let mut tokens = Vec::new();
-    let mut at = 0;
-    while let Some(first) = text[at..].chars().next() {
-        let (length, kind) = next(&text[at..], first);
-        let (text, span) = (&text[at..at + length], span(at, at + length));
-        tokens.extend(kind.map(|kind| Token { kind, text, span }));
-        at += length;
-    }
-    let end = tokens.last().map_or(0, |last| last.span.end as usize);
-    tokens.push(Token { kind: Kind::End, text: "", span: span(end, end) });
-    tokens
+    token::split(text, Kind::End, next)
 }
 
 /// The length of what `rest` starts with, and its kind unless it is space or a comment.
