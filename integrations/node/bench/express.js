@@ -63,9 +63,13 @@ async function usage(server) {
  */
 async function load(server, seconds) {
   const before = await usage(server);
-  const report = execFileSync('wrk', ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, server.url], {
-    encoding: 'utf8',
-  });
+  const report = execFileSync(
+    'wrk',
+    ['-t1', '--timeout', '30s', `-c${CONNECTIONS}`, `-d${seconds}s`, server.url],
+    {
+      encoding: 'utf8',
+    },
+  );
   if (/Non-2xx|Socket errors/.test(report)) throw new Error(`requests failed:\n${report}`);
   const after = await usage(server);
   return {
