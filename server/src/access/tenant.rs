@@ -42,6 +42,7 @@ pub(crate) struct Tenant {
     threads: Arc<Semaphore>,
     queue: Arc<Semaphore>,
     searches: Semaphore,
+    managing: tokio::sync::Mutex<()>,
     /// Signals each commit of events on this replica.
     pub(crate) appended: watch::Sender<()>,
     /// Signals each commit of violations on this replica.
@@ -62,6 +63,7 @@ impl Tenant {
             threads: Arc::new(Semaphore::new(cores)),
             queue: Arc::new(Semaphore::new(QUEUE_BYTES)),
             searches: Semaphore::new(SEARCHES),
+            managing: tokio::sync::Mutex::default(),
             appended: watch::Sender::new(()),
             violated: watch::Sender::new(()),
         }
@@ -139,6 +141,13 @@ impl Tenant {
     pub(crate) async fn search<T>(&self, query: impl Future<Output = Result<T>>) -> Result<T> {
         let _turn = self.searches.acquire().await.map_err(|_| Error::stopping())?;
         query.await
+    }
+
+    /// Runs a change that locks the tenant's row. A burst of them waits here, and not on the
+    /// connections that every tenant's commits need.
+    pub(crate) async fn manage<T>(&self, change: impl Future<Output = T>) -> T {
+        let _turn = self.managing.lock().await;
+        change.await
     }
 
     /// Runs `work` off the async threads. A tenant gets one thread for each core and no more, so

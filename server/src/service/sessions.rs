@@ -51,8 +51,8 @@ impl Service {
             None => {
                 let setup = self.set_up(tenant, spec.clone(), semantics).await?;
                 let most = tenant.quotas().max_sessions;
-                match self.store.create_session(tenant.id, name, &setup, request.halt, most).await?
-                {
+                let create = self.store.create_session(tenant.id, name, &setup, request.halt, most);
+                match tenant.manage(create).await? {
                     (new, true) => return Ok(describe(&new)),
                     (old, false) => old,
                 }
@@ -132,7 +132,7 @@ impl Service {
             asked => semantics_for(asked, &spec)?,
         };
         let setup = self.set_up(tenant, spec, semantics).await?;
-        let new = self.store.reset_session(&old, &setup).await?;
+        let new = tenant.manage(self.store.reset_session(&old, &setup)).await?;
         self.let_go(tenant, &old);
         Ok(describe(&new))
     }
@@ -145,7 +145,7 @@ impl Service {
     ) -> Result<DeleteSessionResponse> {
         let tenant = caller.allow(Need::ADMIN)?;
         let name = names::check("session", &request.name)?;
-        self.let_go(tenant, &self.store.delete_session(tenant.id, name).await?);
+        self.let_go(tenant, &tenant.manage(self.store.delete_session(tenant.id, name)).await?);
         self.deleted.notify_one();
         Ok(DeleteSessionResponse {})
     }
@@ -189,7 +189,8 @@ impl Service {
         if spec.create_time.is_none() {
             let (name, text, library) = (&spec.name, &spec.text, spec.library);
             let new = NewSpec { name, text, notation: spec.notation(), library };
-            (spec, _) = self.store.push_spec(tenant.id, new, tenant.quotas().max_specs).await?;
+            let push = self.store.push_spec(tenant.id, new, tenant.quotas().max_specs);
+            (spec, _) = tenant.manage(push).await?;
             // A push may just have hidden the library's text.
             compiled = self.compile(tenant, &spec).await?;
         }

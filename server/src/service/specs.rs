@@ -35,7 +35,7 @@ impl Service {
         let new = NewSpec { name, text, notation: notation(request.notation)?, library: false };
         let compiled = self.sessions.compiler.compile(tenant, name, text, new.notation).await?;
         let (spec, created) =
-            self.store.push_spec(tenant.id, new, tenant.quotas().max_specs).await?;
+            tenant.manage(self.store.push_spec(tenant.id, new, tenant.quotas().max_specs)).await?;
         let warnings = compiler::diagnostics(compiled.warnings());
         Ok(PushSpecResponse { spec: Some(spec), created, warnings })
     }
@@ -82,7 +82,7 @@ impl Service {
     ) -> Result<DeleteSpecResponse> {
         let tenant = caller.allow(Need::ADMIN)?;
         let name = names::check("spec", &request.name)?;
-        if self.store.delete_spec(tenant.id, name).await? {
+        if tenant.manage(self.store.delete_spec(tenant.id, name)).await? {
             return Ok(DeleteSpecResponse {});
         }
         Err(match library::get(name) {
