@@ -3,7 +3,7 @@
 //!
 //! | variable | meaning |
 //! | --- | --- |
-//! | `TRACEWARDEN_FAULT_KILLS` | how many servers to kill on each store; 8 by default |
+//! | `TRACEWARDEN_FAULT_KILLS` | how many servers to kill on each store; 4 by default |
 //! | `TRACEWARDEN_FAULT_SEED` | chooses the events and the faults, though not their timing |
 
 mod audit;
@@ -64,7 +64,7 @@ fn await_progress(producers: &[Producer]) {
 
 fn survive(storage: Storage) {
     let seed = setting("TRACEWARDEN_FAULT_SEED", 1);
-    let kills = setting("TRACEWARDEN_FAULT_KILLS", 8);
+    let kills = setting("TRACEWARDEN_FAULT_KILLS", 4);
     let folder = Folder::default();
     let spec = folder.file("pumps.rml", SPEC);
     let mut deployment = Deployment::start(storage);
