@@ -33,7 +33,8 @@ libfuzzer_sys::fuzz_target!(|input: (bool, Vec<Edit>, &[u8])| {
         format!(r#"{{"k":{},"v":{}}}"#, choice / 8 % 5, VALUES[usize::from(choice % 8)])
     };
     let events: Vec<_> = choices.iter().take(if exact { 10 } else { 40 }).map(event).collect();
-    let mut monitor = Monitor::new(&SPEC, if exact { Semantics::Exact } else { Semantics::Ordered });
+    let mut monitor =
+        Monitor::new(&SPEC, if exact { Semantics::Exact } else { Semantics::Ordered });
     for (seq, event) in (1..).zip(&events) {
         let _ = monitor.step(seq, event.as_bytes());
     }
