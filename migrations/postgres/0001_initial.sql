@@ -81,7 +81,7 @@ CREATE TABLE log (
     events BYTEA NOT NULL,
     PRIMARY KEY (tenant, session, last_seq)
 );
-CREATE INDEX log_by_producer ON log (tenant, session, producer, last_number) WHERE last_number > 0;
+CREATE INDEX log_by_producer ON log (tenant, session, producer, last_number) WHERE last_number <> 0;
 
 CREATE TABLE snapshots (
     tenant BIGINT NOT NULL,

@@ -89,7 +89,8 @@ CREATE TABLE log (
     events BLOB NOT NULL,
     PRIMARY KEY (tenant, session, last_seq)
 ) STRICT;
-CREATE INDEX log_by_producer ON log (tenant, session, producer, last_number) WHERE last_number > 0;
+-- Statements repeat the condition. As `> 0`, SQLite would seek from it and not from their own bound.
+CREATE INDEX log_by_producer ON log (tenant, session, producer, last_number) WHERE last_number <> 0;
 
 CREATE TABLE snapshots (
     tenant INTEGER NOT NULL,

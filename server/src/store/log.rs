@@ -82,7 +82,7 @@ impl Store {
         numbers: RangeInclusive<u64>,
     ) -> Result<Vec<Entry>> {
         let from =
-            sql("FROM log WHERE tenant = ? AND session = ? AND producer = ? AND last_number > 0")
+            sql("FROM log WHERE tenant = ? AND session = ? AND producer = ? AND last_number <> 0")
                 .bind(values![key.tenant, key.id, producer]);
         let select = sql(COLUMNS)
             .append(from.clone())
@@ -141,10 +141,10 @@ impl Store {
             found.extend(self.next_logged_events(key, &mut left).await?);
         }
         missing.retain(|seq| found.iter().all(|event| event.seq != *seq));
-        let select = sql("SELECT seq, time, verdict, event FROM kept_events
-             WHERE tenant = ? AND session = ? AND seq IN (");
-        let missing = missing.into_iter().map(|seq| values![seq]);
-        for select in select.bind(key.values()).for_rows(missing, sql(")")) {
+        let select =
+            sql("SELECT seq, time, verdict, event FROM kept_events WHERE (tenant, session, seq)");
+        let missing = missing.into_iter().map(|seq| values![key.tenant, key.id, seq]);
+        for select in select.among_keys(missing, sql("")) {
             found.extend(read_all(self.database.fetch(select).await?, |row| {
                 let (seq, time) = (row.number()?, row.number()?);
                 Ok(LoggedEvent { seq, time, verdict: row.number()?, event: row.get()? })

@@ -133,12 +133,10 @@ impl Store {
         let found = read_sizes(self.database.fetch(sizes).await?)?;
         let mut taken = fitting(&found, most_bytes);
         taken.truncate(most);
-        let wanted = taken.iter().map(|&position| values![position]);
-        let select = sql(
-            "SELECT position, time, details FROM violations WHERE tenant = ? AND position IN (",
-        );
+        let wanted = taken.iter().map(|&position| values![search.tenant, position]);
+        let select = sql("SELECT position, time, details FROM violations WHERE (tenant, position)");
         let mut violations = Vec::with_capacity(taken.len());
-        for select in select.bind(values![search.tenant]).for_rows(wanted, sql(")").push(order)) {
+        for select in select.among_keys(wanted, sql(order)) {
             violations.extend(read_all(self.database.fetch(select).await?, violations::read)?);
         }
         Ok(Page { violations, cut_at: taken.last().copied().filter(|_| taken.len() < found.len()) })

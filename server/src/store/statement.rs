@@ -103,6 +103,16 @@ impl Statement {
         statements
     }
 
+    /// Statements of the form `self IN (keys) rest`. Each key must be a whole primary key: given a
+    /// constant tenant, Postgres without statistics scans that tenant's rows for every statement.
+    pub(super) fn among_keys<const N: usize>(
+        self,
+        keys: impl IntoIterator<Item = [Value; N]>,
+        rest: Statement,
+    ) -> Vec<Statement> {
+        self.push("IN (SELECT * FROM (").for_rows(keys, sql(") listed)").append(rest))
+    }
+
     pub(super) fn for_sqlite(self) -> Query<'static, Sqlite, SqliteArguments> {
         let query = sqlx::query(AssertSqlSafe(self.text));
         self.values.into_iter().fold(query, |query, value| match value {

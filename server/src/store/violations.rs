@@ -163,9 +163,8 @@ pub(super) async fn remove(
         }
         positions.push(position);
     }
-    let delete = sql("DELETE FROM violation_index WHERE (tenant, value, scope, kind, position) IN
-         (SELECT * FROM (");
-    transaction.run_all(delete.for_rows(index, sql(") listed)"))).await?;
+    let delete = sql("DELETE FROM violation_index WHERE (tenant, value, scope, kind, position)");
+    transaction.run_all(delete.among_keys(index, sql(""))).await?;
     Ok(positions)
 }
 
