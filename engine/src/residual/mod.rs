@@ -51,6 +51,17 @@ pub(crate) struct Closure {
 
 pub(crate) type Slots = SmallVec<[Slot; 2]>;
 
+/// One slot for each source. Nearly every closure has at most two, which need no loop.
+#[inline(always)]
+pub(crate) fn slots_from<'a, T>(sources: &'a [T], slot: impl Fn(&'a T) -> Slot) -> Slots {
+    match sources {
+        [] => Slots::new(),
+        [only] => Slots::from_buf_and_len([slot(only), Slot::Open(0)], 1),
+        [first, second] => Slots::from_buf([slot(first), slot(second)]),
+        _ => sources.iter().map(slot).collect(),
+    }
+}
+
 /// Whether a closure accepts the empty trace.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Ending {

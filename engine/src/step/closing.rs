@@ -4,7 +4,7 @@ use super::{Halt, Planned, Planner};
 use crate::code::{Ends, Form, SiteId, is_computed};
 use crate::core::{Expr, Var};
 use crate::data;
-use crate::residual::{Closure, Ending, OpenId, Slot, Slots, Term};
+use crate::residual::{Closure, Ending, OpenId, Slot, Term, slots_from};
 use crate::stack::deeper;
 use crate::value::Value;
 
@@ -234,13 +234,7 @@ impl Planner<'_> {
 
     #[inline(always)]
     pub(super) fn capture(&self, id: SiteId, ending: Ending) -> Closure {
-        let slot = |var: &Var| self.slot(*var).clone();
-        let slots = match &*self.code[id].captures {
-            [] => Slots::new(),
-            [only] => Slots::from_buf_and_len([slot(only), Slot::Open(0)], 1),
-            [first, second] => Slots::from_buf([slot(first), slot(second)]),
-            captures => captures.iter().map(slot).collect(),
-        };
+        let slots = slots_from(&self.code[id].captures, |var| self.slot(*var).clone());
         Closure { site: id, ending, moved: self.seq, slots }
     }
 

@@ -5,7 +5,7 @@ use crate::code::{Action, Check, Move, Source, Template};
 use crate::core::Var;
 use crate::data;
 use crate::event::Event;
-use crate::residual::{Closure, Slot, Slots, Term};
+use crate::residual::{Closure, Slot, Term, slots_from};
 use crate::value::Value;
 
 /// Where a closure stands.
@@ -115,13 +115,7 @@ impl<'v> Values<'v> {
             Template::Empty => Term::Empty,
             Template::All => Term::All,
             Template::Leaf { site, ending, slots } => {
-                let slot = |source| Slot::Known(self.get(source).clone());
-                let slots = match slots.as_slice() {
-                    [] => Slots::new(),
-                    [only] => Slots::from_buf_and_len([slot(only), Slot::Open(0)], 1),
-                    [first, second] => Slots::from_buf([slot(first), slot(second)]),
-                    sources => sources.iter().map(slot).collect(),
-                };
+                let slots = slots_from(slots, |source| Slot::Known(self.get(source).clone()));
                 Term::Leaf(Closure { site: *site, ending: *ending, moved, slots })
             }
         }
