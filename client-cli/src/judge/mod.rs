@@ -204,7 +204,7 @@ impl Judge {
     /// Whether [`hand_over`](Judge::hand_over) has anything to do.
     #[inline]
     pub fn has_findings(&self) -> bool {
-        self.specs.iter().any(|spec| has_some(&spec.found))
+        self.specs.iter().any(|spec| !spec.found.is_empty())
     }
 
     /// Whether any spec has been violated, even if nothing was handed over.
@@ -363,12 +363,6 @@ impl Checked {
     fn advance(&mut self, to: Time) -> bool {
         self.monitor.advance(to, STEPS_AT_ONCE, &mut self.found)
     }
-}
-
-/// Whether there is anything to hand over.
-#[inline]
-pub fn has_some(found: &Findings) -> bool {
-    !(found.violations.is_empty() && found.refused.is_empty())
 }
 
 fn severity(verdict: Verdict) -> u8 {

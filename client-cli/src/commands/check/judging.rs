@@ -6,7 +6,7 @@ use tracewarden_engine::{Monitor, StepError, Timing, Verdict, validate_event};
 use tracewarden_proto::v1;
 
 use super::steps;
-use crate::judge::{Judge, Owed, Sink, has_some};
+use crate::judge::{Judge, Owed, Sink};
 use crate::output::{self, Report};
 use crate::trace::{Lines, Next, Source, Trace};
 
@@ -112,7 +112,7 @@ impl Judging<'_> {
                 return false;
             }
             let judged = monitor.judge(seq, event, None, found);
-            if matches!(judged, Err(_) | Ok(Verdict::Violated)) || has_some(found) {
+            if matches!(judged, Err(_) | Ok(Verdict::Violated)) || !found.is_empty() {
                 last = Some(judged);
                 return false;
             }

@@ -42,6 +42,12 @@ impl Findings {
     pub fn brief() -> Findings {
         Findings { detail: Detail::Brief, ..Findings::default() }
     }
+
+    /// Whether both lists are empty.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.violations.is_empty() && self.refused.is_empty()
+    }
 }
 
 /// One fault of one instance.
