@@ -93,8 +93,7 @@ fn add_awaited(term: &Term, next: Option<&Term>, awaited: &mut Awaited) -> bool 
         }
         Term::Spine(spine) => spine.operands().all(|operand| inner(operand, None)),
         Term::Filter(filter) => inner(&filter.then, None) && inner(&filter.otherwise, None),
-        Term::Prefixes(prefixes) => inner(&prefixes.body, next),
-        Term::Binder(binder) => inner(&binder.body, next),
+        Term::Wrapper(wrapper) => inner(&wrapper.body, next),
         Term::Deadline(deadline) => inner(&deadline.body, next),
     }
 }

@@ -103,8 +103,7 @@ impl<'t> Search<'_, '_, 't> {
                 let passes = self.planner.passes_test(filter.test.node).unwrap_or(true);
                 self.term(if passes { &filter.then } else { &filter.otherwise }, None);
             }
-            Term::Prefixes(prefixes) => self.term(&prefixes.body, next),
-            Term::Binder(binder) => self.term(&binder.body, next),
+            Term::Wrapper(wrapper) => self.term(&wrapper.body, next),
             Term::Deadline(deadline) => self.term(&deadline.body, next),
         }
     }

@@ -89,8 +89,7 @@ impl Term {
             Term::Sequence(sequence) => sequence.first().due_inside(),
             Term::Spine(spine) => spine.layers_due().min(spine.core().due_inside()),
             Term::Filter(filter) => filter.then.due_inside().min(filter.otherwise.due_inside()),
-            Term::Prefixes(prefixes) => prefixes.body.due_inside(),
-            Term::Binder(binder) => binder.body.due_inside(),
+            Term::Wrapper(wrapper) => wrapper.body.due_inside(),
         }
     }
 

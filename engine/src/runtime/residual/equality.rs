@@ -24,12 +24,9 @@ impl Term {
                     && same(&a.then, &b.then)
                     && same(&a.otherwise, &b.otherwise)
             }
-            (Term::Prefixes(a), Term::Prefixes(b)) => same(&a.body, &b.body),
+            (Term::Wrapper(a), Term::Wrapper(b)) => a.wrap == b.wrap && same(&a.body, &b.body),
             (Term::Deadline(a), Term::Deadline(b)) => {
                 a.timer.same_as(&b.timer) && same(&a.body, &b.body)
-            }
-            (Term::Binder(a), Term::Binder(b)) => {
-                a.variables == b.variables && same(&a.body, &b.body)
             }
             (
                 Term::Empty
@@ -38,8 +35,7 @@ impl Term {
                 | Term::Sequence(_)
                 | Term::Spine(_)
                 | Term::Filter(_)
-                | Term::Prefixes(_)
-                | Term::Binder(_)
+                | Term::Wrapper(_)
                 | Term::Deadline(_),
                 _,
             ) => false,

@@ -23,7 +23,7 @@ pub(crate) use rewrite::Rewrite;
 pub(crate) use sequence::Sequence;
 pub(crate) use spine::{Position, Spine};
 pub(crate) use totals::{Env, OPERAND_BYTES, Totals};
-pub(crate) use wrappers::{Binder, Filter, Prefixes};
+pub(crate) use wrappers::{Filter, OpenVariables, Wrap, Wrapper};
 
 use smallvec::SmallVec;
 
@@ -40,8 +40,7 @@ pub(crate) enum Term {
     Sequence(Deep<Sequence>),
     Spine(Deep<Spine>),
     Filter(Deep<Filter>),
-    Prefixes(Deep<Prefixes>),
-    Binder(Deep<Binder>),
+    Wrapper(Deep<Wrapper>),
     Deadline(Deep<Deadline>),
 }
 
@@ -139,8 +138,7 @@ impl Term {
                 Term::Sequence(sequence) => sequence.first(),
                 Term::Filter(filter) if matches!(filter.otherwise, Term::All) => return true,
                 Term::Filter(filter) => &filter.then,
-                Term::Prefixes(prefixes) => &prefixes.body,
-                Term::Binder(binder) => &binder.body,
+                Term::Wrapper(wrapper) => &wrapper.body,
                 Term::Deadline(deadline) => &deadline.body,
             };
         }
@@ -154,8 +152,7 @@ impl Term {
             Term::Sequence(sequence) => Some(sequence.first()),
             Term::Spine(spine) => Some(spine.core()),
             Term::Filter(filter) => Some(&filter.then),
-            Term::Prefixes(prefixes) => Some(&prefixes.body),
-            Term::Binder(binder) => Some(&binder.body),
+            Term::Wrapper(wrapper) => Some(&wrapper.body),
             Term::Deadline(deadline) => Some(&deadline.body),
         }
     }
@@ -179,8 +176,7 @@ impl Term {
                     && filter.then.each_closure(budget, visit)
                     && filter.otherwise.each_closure(budget, visit)
             }
-            Term::Prefixes(prefixes) => prefixes.body.each_closure(budget, visit),
-            Term::Binder(binder) => binder.body.each_closure(budget, visit),
+            Term::Wrapper(wrapper) => wrapper.body.each_closure(budget, visit),
             Term::Deadline(deadline) => deadline.body.each_closure(budget, visit),
         }
     }

@@ -1,6 +1,6 @@
 //! Rebuilds a term with its closures, timers or variables changed.
 
-use super::{Binder, Closure, Deadline, Env, Filter, Prefixes, Sequence, Spine, Term, Timer};
+use super::{Closure, Deadline, Env, Filter, Sequence, Spine, Term, Timer, Wrapper};
 use crate::program::Var;
 use crate::stack::deeper;
 
@@ -51,13 +51,10 @@ impl Term {
                 let then = then.rewritten(rewrite, env)?;
                 Filter::term(test, then, otherwise.rewritten(rewrite, env)?, env)
             }
-            Term::Prefixes(prefixes) => {
-                Prefixes::term(prefixes.into_inner().body.rewritten(rewrite, env)?, env)
-            }
-            Term::Binder(binder) => {
-                let Binder { mut variables, body, .. } = binder.into_inner();
-                variables.iter_mut().for_each(|(variable, _)| rewrite.binder_variable(variable));
-                Binder::term(variables, body.rewritten(rewrite, env)?, env)
+            Term::Wrapper(wrapper) => {
+                let Wrapper { mut wrap, body, .. } = wrapper.into_inner();
+                wrap.variables_mut().iter_mut().for_each(|(var, _)| rewrite.binder_variable(var));
+                Wrapper::term(wrap, body.rewritten(rewrite, env)?, env)
             }
             Term::Deadline(mut deadline) => {
                 rewrite.timer(&mut deadline.timer);

@@ -110,8 +110,7 @@ impl Term {
             Term::Sequence(sequence) => sequence.totals,
             Term::Spine(spine) => spine.totals,
             Term::Filter(filter) => filter.totals,
-            Term::Prefixes(prefixes) => prefixes.totals,
-            Term::Binder(binder) => binder.totals,
+            Term::Wrapper(wrapper) => wrapper.totals,
             Term::Deadline(deadline) => deadline.totals,
         }
     }

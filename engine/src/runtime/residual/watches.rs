@@ -30,8 +30,7 @@ pub(super) fn of_operand(role: Role, operand: &Term, code: &Code, out: &mut Watc
         | Term::Sequence(_)
         | Term::Spine(_)
         | Term::Filter(_)
-        | Term::Prefixes(_)
-        | Term::Binder(_)
+        | Term::Wrapper(_)
         | Term::Deadline(_) => Walk { code, out, budget: MOST_TERMS }.term(operand),
     };
     // An intersection can pass over an operand that ignores the event, and a shuffle one that rejects it.
@@ -119,8 +118,7 @@ impl Walk<'_> {
                 }
                 Some(ignores_others)
             }
-            Term::Prefixes(prefixes) => self.term(&prefixes.body),
-            Term::Binder(binder) => self.term(&binder.body),
+            Term::Wrapper(wrapper) => self.term(&wrapper.body),
             Term::Deadline(deadline) => {
                 // An event that the body ignores still sets a new deadline under `every`.
                 let ignores_others = self.term(&deadline.body)?;

@@ -19,20 +19,24 @@ pub(crate) struct Filter {
     pub(super) totals: Totals,
 }
 
-/// `body!`
+/// An operator around one operand, which takes just the events that the operand takes.
 #[derive(Clone, Default)]
-pub(crate) struct Prefixes {
+pub(crate) struct Wrapper {
+    pub wrap: Wrap,
     pub body: Term,
     pub(super) totals: Totals,
 }
 
-/// A binder whose body has stepped without giving its variables values.
-#[derive(Clone, Default)]
-pub(crate) struct Binder {
-    pub variables: SmallVec<[(Var, OpenId); 2]>,
-    pub body: Term,
-    pub(super) totals: Totals,
+#[derive(Clone, Default, PartialEq)]
+pub(crate) enum Wrap {
+    /// `body!`
+    #[default]
+    Prefixes,
+    /// A binder whose body has stepped without giving its variables values.
+    Binder(OpenVariables),
 }
+
+pub(crate) type OpenVariables = SmallVec<[(Var, OpenId); 2]>;
 
 impl Filter {
     pub fn term(test: Closure, then: Term, otherwise: Term, env: Env) -> Term {
@@ -52,46 +56,48 @@ impl Filter {
     }
 }
 
-impl Prefixes {
-    pub fn term(body: Term, env: Env) -> Term {
-        let mut prefixes = Prefixes { body, totals: Totals::default() };
-        prefixes.settle(env).unwrap_or_else(|| Term::Prefixes(Deep::new(prefixes)))
+impl Wrapper {
+    #[inline(always)]
+    pub fn term(wrap: Wrap, body: Term, env: Env) -> Term {
+        let mut wrapper = Wrapper { wrap, body, totals: Totals::default() };
+        wrapper.settle(env).unwrap_or_else(|| Term::Wrapper(Deep::new(wrapper)))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn settle(&mut self, env: Env) -> Option<Term> {
-        if matches!(self.body, Term::Empty | Term::All) {
-            return Some(self.body.take());
-        }
-        self.totals = Totals::BRANCH + Totals { owing: 0, doubtful: 0, ..self.body.totals(env) };
+        let body = &mut self.body;
+        let inside = match &mut self.wrap {
+            Wrap::Prefixes if matches!(body, Term::Empty | Term::All) => return Some(body.take()),
+            Wrap::Prefixes => Totals { owing: 0, doubtful: 0, ..body.totals(env) },
+            Wrap::Binder(variables) => {
+                drop_unmentioned(variables, body);
+                if variables.is_empty() {
+                    return Some(body.take());
+                }
+                body.totals(env)
+            }
+        };
+        self.totals = Totals::BRANCH + inside;
         None
     }
 }
 
-impl Binder {
-    pub fn term(variables: SmallVec<[(Var, OpenId); 2]>, body: Term, env: Env) -> Term {
-        let mut binder = Binder { variables, body, totals: Totals::default() };
-        binder.settle(env).unwrap_or_else(|| Term::Binder(Deep::new(binder)))
-    }
-
-    pub fn settle(&mut self, env: Env) -> Option<Term> {
-        // A binder that nothing mentions must go, or recursion under it would nest without end.
-        // Only a small body is searched, to keep the cost of a step constant.
-        const SEARCHED: usize = 32;
-        let unmentioned = |id: OpenId| {
-            let lacks = &mut |closure: &Closure| !closure.slots.contains(&Slot::Open(id));
-            self.body.each_closure(&mut { SEARCHED }, lacks)
-        };
-        self.variables.retain(|(_, id)| !unmentioned(*id));
-        if self.variables.is_empty() {
-            return Some(self.body.take());
+impl Wrap {
+    /// Those that it binds.
+    pub(super) fn variables_mut(&mut self) -> &mut [(Var, OpenId)] {
+        match self {
+            Wrap::Prefixes => &mut [],
+            Wrap::Binder(variables) => variables,
         }
-        self.totals = Totals::BRANCH + self.body.totals(env);
-        None
     }
+}
 
-    /// The least id that a binder inside this one may use.
-    pub fn next_id(&self) -> OpenId {
-        self.variables.iter().map(|(_, id)| id.saturating_add(1)).max().unwrap_or(0)
-    }
+/// A binder that nothing mentions must go, or recursion under it would nest without end.
+fn drop_unmentioned(variables: &mut OpenVariables, body: &Term) {
+    // Only a small body is searched, to keep the cost of a step constant.
+    const SEARCHED: usize = 32;
+    variables.retain(|(_, id)| {
+        let lacks = &mut |closure: &Closure| !closure.slots.contains(&Slot::Open(*id));
+        !body.each_closure(&mut { SEARCHED }, lacks)
+    });
 }

@@ -3,7 +3,9 @@
 use std::fmt::{self, Write};
 
 use super::{Level, Meaning, Printer, deadline_word};
-use crate::runtime::residual::{Binder, Closure, Deadline, Filter, NEVER, Role, Slot, Spine, Term};
+use crate::runtime::residual::{
+    Closure, Deadline, Filter, NEVER, OpenVariables, Role, Slot, Spine, Term, Wrap,
+};
 use crate::stack::deeper;
 use crate::time;
 
@@ -41,11 +43,12 @@ impl Printer<'_> {
             }),
             Term::Spine(spine) => self.spine(spine, needed),
             Term::Filter(filter) => self.enclosed(Level::Open, needed, |this| this.filter(filter)),
-            Term::Prefixes(prefixes) => {
-                self.term(&prefixes.body, Level::Postfix)?;
-                self.put("!")
-            }
-            Term::Binder(binder) => self.binder(binder),
+            Term::Wrapper(wrapper) => match &wrapper.wrap {
+                Wrap::Prefixes => {
+                    self.term(&wrapper.body, Level::Postfix).and_then(|()| self.put("!"))
+                }
+                Wrap::Binder(variables) => self.binder(variables, &wrapper.body),
+            },
             Term::Deadline(deadline) => {
                 self.enclosed(Level::Deadline, needed, |this| this.deadline(deadline))
             }
@@ -131,13 +134,13 @@ impl Printer<'_> {
         }
     }
 
-    fn binder(&mut self, binder: &Binder) -> fmt::Result {
+    fn binder(&mut self, variables: &OpenVariables, body: &Term) -> fmt::Result {
         self.put("{let ")?;
-        self.separated(&binder.variables, ", ", |this, (var, _)| this.name(*var))?;
+        self.separated(variables, ", ", |this, (var, _)| this.name(*var))?;
         self.put("; ")?;
         let outer = self.binders.len();
-        self.binders.extend(&binder.variables);
-        self.term(&binder.body, Level::Open)?;
+        self.binders.extend(variables);
+        self.term(body, Level::Open)?;
         self.binders.truncate(outer);
         self.put("}")
     }

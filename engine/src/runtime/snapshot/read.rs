@@ -14,8 +14,8 @@ use crate::event::coverage::Counters;
 use crate::program::{Span, Var};
 use crate::runtime::clock::Held;
 use crate::runtime::residual::{
-    Binder, Closure, Deadline, Env, Filter, NEVER, Prefixes, Role, Sequence, Slot, Slots, Spine,
-    Term, Timer,
+    Closure, Deadline, Env, Filter, NEVER, Role, Sequence, Slot, Slots, Spine, Term, Timer, Wrap,
+    Wrapper,
 };
 use crate::runtime::rules::Rules;
 use crate::runtime::state::State;
@@ -125,11 +125,11 @@ impl Reader<'_> {
                 }
                 Filter::term(test, self.term()?, self.term()?, env)
             }
-            term_tag::PREFIXES => Prefixes::term(self.term()?, env),
+            term_tag::PREFIXES => Wrapper::term(Wrap::Prefixes, self.term()?, env),
             term_tag::BINDER => {
                 let variables =
                     (0..self.input.number()?).map(|_| Ok((self.variable()?, self.input.small()?)));
-                Binder::term(variables.collect::<Read<_>>()?, self.term()?, env)
+                Wrapper::term(Wrap::Binder(variables.collect::<Read<_>>()?), self.term()?, env)
             }
             term_tag::DEADLINE => {
                 let (kind, length) = (self.input.choice(&DEADLINE_KINDS)?, self.input.number()?);

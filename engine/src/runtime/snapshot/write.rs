@@ -9,7 +9,7 @@ use super::{
 };
 use crate::Spec;
 use crate::compiled::NodeId;
-use crate::runtime::residual::{Closure, Deadline, NEVER, Slot, Term};
+use crate::runtime::residual::{Closure, Deadline, NEVER, Slot, Term, Wrap};
 use crate::runtime::state::State;
 use crate::runtime::step::Residuals;
 use crate::stack::deeper;
@@ -83,9 +83,9 @@ impl Writer<'_> {
                 self.term(&filter.then);
                 self.term(&filter.otherwise);
             }),
-            Term::Prefixes(prefixes) => deeper(|| {
-                self.out.byte(term_tag::PREFIXES);
-                self.term(&prefixes.body);
+            Term::Wrapper(wrapper) => deeper(|| {
+                self.wrap(&wrapper.wrap);
+                self.term(&wrapper.body);
             }),
             Term::Deadline(deadline) => deeper(|| {
                 let Deadline { body, timer, .. } = &**deadline;
@@ -96,15 +96,20 @@ impl Writer<'_> {
                 self.out.number(timer.set_by);
                 self.term(body);
             }),
-            Term::Binder(binder) => deeper(|| {
+        }
+    }
+
+    fn wrap(&mut self, wrap: &Wrap) {
+        match wrap {
+            Wrap::Prefixes => self.out.byte(term_tag::PREFIXES),
+            Wrap::Binder(variables) => {
                 self.out.byte(term_tag::BINDER);
-                self.out.length(binder.variables.len());
-                for &(var, id) in &binder.variables {
+                self.out.length(variables.len());
+                for &(var, id) in variables {
                     self.out.bytes(variable_name(self.spec.program(), var));
                     self.out.number(id.into());
                 }
-                self.term(&binder.body);
-            }),
+            }
         }
     }
 

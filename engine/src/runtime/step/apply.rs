@@ -79,13 +79,9 @@ impl<'a> Editor<'a> {
                 });
                 filter.settle(env)
             }
-            Term::Prefixes(prefixes) => {
-                self.apply(&mut prefixes.body);
-                prefixes.settle(env)
-            }
-            Term::Binder(binder) => {
-                self.apply(&mut binder.body);
-                binder.settle(env)
+            Term::Wrapper(wrapper) => {
+                self.apply(&mut wrapper.body);
+                wrapper.settle(env)
             }
             Term::Deadline(deadline) => {
                 self.apply(&mut deadline.body);

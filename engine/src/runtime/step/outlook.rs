@@ -41,8 +41,7 @@ impl Planner<'_> {
             Term::Filter(filter) => {
                 Ok(self.goes_on(&filter.otherwise)? || self.goes_on(&filter.then)?)
             }
-            Term::Prefixes(prefixes) => self.goes_on(&prefixes.body),
-            Term::Binder(binder) => self.goes_on(&binder.body),
+            Term::Wrapper(wrapper) => self.goes_on(&wrapper.body),
             Term::Deadline(deadline) => self.goes_on(&deadline.body),
         })
     }

@@ -3,7 +3,7 @@
 use super::moves::Standing;
 use super::{Context, Edit, Outcome, Planned, Planner};
 use crate::compiled::NodeId;
-use crate::runtime::residual::{Closure, OpenId, Term};
+use crate::runtime::residual::{Closure, OpenId, Term, Wrap};
 use crate::stack::deeper;
 
 impl Planner<'_> {
@@ -19,8 +19,7 @@ impl Planner<'_> {
             Term::Sequence(_)
             | Term::Spine(_)
             | Term::Filter(_)
-            | Term::Prefixes(_)
-            | Term::Binder(_)
+            | Term::Wrapper(_)
             | Term::Deadline(_) => {
                 self.spend(1)?;
                 let inside = Context { depth: around.depth + 1, ..around };
@@ -37,9 +36,11 @@ impl Planner<'_> {
             Term::Spine(spine) => self.plan_spine(spine, around),
             Term::Sequence(sequence) => self.plan_sequence(sequence, around),
             Term::Filter(filter) => self.plan_filter(filter, around),
-            Term::Prefixes(prefixes) => self.plan_prefixes(prefixes, around),
             Term::Deadline(deadline) => self.plan_deadline(deadline, around),
-            Term::Binder(binder) => self.plan_binder(binder, term.bytes(), around),
+            Term::Wrapper(wrapper) => match &wrapper.wrap {
+                Wrap::Prefixes => self.plan_prefixes(&wrapper.body, around),
+                Wrap::Binder(open) => self.plan_binder(open, &wrapper.body, term.bytes(), around),
+            },
             Term::Empty | Term::All | Term::Leaf(_) => Ok(Outcome::Rejected),
         }
     }

@@ -1,15 +1,13 @@
 //! `{let x; E}` steps as `E` does. If the event gives `x` a value, that is substituted and the
 //! binder goes; otherwise the binder stays. These are the paper's rules var-t and var-f.
 
-use smallvec::SmallVec;
-
 use crate::compiled::NodeId;
 use crate::program::Var;
-use crate::runtime::residual::{Binder, Closure, OpenId, Rewrite, Slot, Term};
+use crate::runtime::residual::{
+    Closure, OpenId, OpenVariables, Rewrite, Slot, Term, Wrap, Wrapper,
+};
 use crate::runtime::step::{Context, Edit, Halt, Mark, Outcome, Planned, Planner};
 use crate::value::Value;
-
-type Variables = SmallVec<[(Var, OpenId); 2]>;
 
 impl Planner<'_> {
     /// Whether the bindings from `mark` on give no variable two values.
@@ -45,22 +43,29 @@ impl Planner<'_> {
 
     /// An event that gives a variable its value is applied to a copy of the body, since planning
     /// must leave the term as it is. Each variable gets a value once, so that is rare.
-    pub fn plan_binder(&mut self, binder: &Binder, freed: usize, around: Context) -> Planned {
+    pub fn plan_binder(
+        &mut self,
+        variables: &OpenVariables,
+        body: &Term,
+        freed: usize,
+        around: Context,
+    ) -> Planned {
         let mark = self.mark();
         self.scratch.edits.push(Edit::Inside);
-        let next_id = around.next_id.max(binder.next_id());
-        let outcome = self.plan(&binder.body, Context { next_id, ..around })?;
+        let next_id =
+            variables.iter().map(|it| it.1.saturating_add(1)).fold(around.next_id, u32::max);
+        let outcome = self.plan(body, Context { next_id, ..around })?;
         if outcome != Outcome::Changed {
             self.go_back(mark);
         } else if self.binds_from(around.next_id, mark) {
-            self.spend(Planner::work_to_copy(&binder.body))?;
-            let mut body = binder.body.clone();
+            self.spend(Planner::work_to_copy(body))?;
+            let mut body = body.clone();
             self.apply(mark.edits + 1, &mut body);
             let scratch = &mut *self.scratch;
             scratch.edits.truncate(mark.edits as usize);
             scratch.built.truncate(mark.built as usize);
             scratch.built.push(body);
-            self.leave_binder(binder.variables.iter().copied(), around.next_id, mark)?;
+            self.leave_binder(variables.iter().copied(), around.next_id, mark)?;
             self.replace_with_built(mark.built, freed);
         }
         Ok(outcome)
@@ -87,7 +92,7 @@ impl Planner<'_> {
         mark: Mark,
     ) -> Planned<()> {
         let (start, from) = (mark.built as usize, mark.bound as usize);
-        let mut open = Variables::new();
+        let mut open = OpenVariables::new();
         for (var, id) in variables {
             if self.scratch.bound[from..].iter().all(|binding| binding.0 != id) {
                 open.push((var, id));
@@ -113,7 +118,7 @@ impl Planner<'_> {
         }
         if !open.is_empty() {
             let body = self.gather(mark);
-            self.emit(Binder::term(open, body, self.env()));
+            self.emit(Wrapper::term(Wrap::Binder(open), body, self.env()));
         }
         Ok(())
     }

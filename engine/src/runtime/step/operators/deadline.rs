@@ -107,13 +107,9 @@ impl Planner<'_> {
                 inside(&mut filter.otherwise);
                 filter.settle(env)
             }
-            Term::Prefixes(prefixes) => {
-                inside(&mut prefixes.body);
-                prefixes.settle(env)
-            }
-            Term::Binder(binder) => {
-                inside(&mut binder.body);
-                binder.settle(env)
+            Term::Wrapper(wrapper) => {
+                inside(&mut wrapper.body);
+                wrapper.settle(env)
             }
         };
         if let Some(simpler) = simpler {

@@ -1,7 +1,7 @@
 //! `E!` steps as `E` does, and may always end.
 
 use crate::compiled::NodeId;
-use crate::runtime::residual::Prefixes;
+use crate::runtime::residual::{Term, Wrap, Wrapper};
 use crate::runtime::step::{Context, Edit, Outcome, Planned, Planner};
 
 impl Planner<'_> {
@@ -11,13 +11,13 @@ impl Planner<'_> {
         let outcome = self.unfold(body, Context { may_stop: true, ..around })?;
         if outcome == Outcome::Changed && !around.may_stop {
             let body = self.gather(mark);
-            self.emit(Prefixes::term(body, self.env()));
+            self.emit(Wrapper::term(Wrap::Prefixes, body, self.env()));
         }
         Ok(outcome)
     }
 
     #[inline(always)]
-    pub fn plan_prefixes(&mut self, prefixes: &Prefixes, around: Context) -> Planned {
-        self.plan_under(Edit::Inside, &prefixes.body, Context { may_stop: true, ..around })
+    pub fn plan_prefixes(&mut self, body: &Term, around: Context) -> Planned {
+        self.plan_under(Edit::Inside, body, Context { may_stop: true, ..around })
     }
 }
