@@ -37,38 +37,38 @@ pub(super) fn explore(
     roots: impl IntoIterator<Item = usize>,
 ) -> (Vec<usize>, Vec<Cycle>) {
     #[derive(Clone, Copy, PartialEq)]
-    enum Mark {
+    enum Progress {
         New,
         OnPathAt(usize),
         Done,
     }
-    let mut marks = vec![Mark::New; edges.len()];
+    let mut progress = vec![Progress::New; edges.len()];
     let (mut order, mut cycles) = (Vec::new(), Vec::new());
     for root in roots {
-        if marks[root] != Mark::New {
+        if progress[root] != Progress::New {
             continue;
         }
-        marks[root] = Mark::OnPathAt(0);
+        progress[root] = Progress::OnPathAt(0);
         let mut path = vec![(root, edges[root].iter())];
         while let Some((vertex, mentions)) = path.last_mut() {
             let from = *vertex;
             let Some(&(next, span)) = mentions.next() else {
-                marks[from] = Mark::Done;
+                progress[from] = Progress::Done;
                 order.push(from);
                 path.pop();
                 continue;
             };
-            match marks[next] {
-                Mark::New => {
-                    marks[next] = Mark::OnPathAt(path.len());
+            match progress[next] {
+                Progress::New => {
+                    progress[next] = Progress::OnPathAt(path.len());
                     path.push((next, edges[next].iter()));
                 }
-                Mark::OnPathAt(place) => {
+                Progress::OnPathAt(place) => {
                     let members =
                         path[place..].iter().take(MOST_NAMED).map(|step| step.0).collect();
                     cycles.push(Cycle { from, span, members, length: path.len() - place });
                 }
-                Mark::Done => {}
+                Progress::Done => {}
             }
         }
     }

@@ -141,7 +141,7 @@ pub(crate) struct Context {
 
 /// The lengths of the buffers, to go back to when an attempt fails.
 #[derive(Clone, Copy)]
-pub(crate) struct Mark {
+pub(crate) struct Checkpoint {
     edits: u32,
     built: u32,
     bound: u32,
@@ -227,10 +227,11 @@ impl<'a> Planner<'a> {
 
     /// Runs work that is no part of a step, and so has its own budget and explores nothing.
     pub fn ask<T>(&mut self, question: impl FnOnce(&mut Self) -> T) -> T {
-        let (work_left, exploring, mark) = (self.work_left, self.exploring, self.mark());
+        let (work_left, exploring, checkpoint) =
+            (self.work_left, self.exploring, self.checkpoint());
         (self.work_left, self.exploring) = (Limits::default().work, false);
         let answer = question(self);
-        self.go_back(mark);
+        self.go_back(checkpoint);
         (self.work_left, self.exploring) = (work_left, exploring);
         answer
     }
@@ -256,25 +257,29 @@ impl<'a> Planner<'a> {
     }
 
     #[inline(always)]
-    fn mark(&self) -> Mark {
+    fn checkpoint(&self) -> Checkpoint {
         let Scratch { edits, built, bound, .. } = &self.scratch;
-        Mark { edits: edits.len() as u32, built: built.len() as u32, bound: bound.len() as u32 }
+        Checkpoint {
+            edits: edits.len() as u32,
+            built: built.len() as u32,
+            bound: bound.len() as u32,
+        }
     }
 
     #[inline(always)]
-    fn go_back(&mut self, mark: Mark) {
-        self.scratch.edits.truncate(mark.edits as usize);
-        if self.scratch.built.len() > mark.built as usize
-            || self.scratch.bound.len() > mark.bound as usize
+    fn go_back(&mut self, checkpoint: Checkpoint) {
+        self.scratch.edits.truncate(checkpoint.edits as usize);
+        if self.scratch.built.len() > checkpoint.built as usize
+            || self.scratch.bound.len() > checkpoint.bound as usize
         {
-            self.discard_terms_and_bindings(mark);
+            self.discard_terms_and_bindings(checkpoint);
         }
     }
 
     #[inline(never)]
-    fn discard_terms_and_bindings(&mut self, mark: Mark) {
-        self.scratch.built.truncate(mark.built as usize);
-        self.scratch.bound.truncate(mark.bound as usize);
+    fn discard_terms_and_bindings(&mut self, checkpoint: Checkpoint) {
+        self.scratch.built.truncate(checkpoint.built as usize);
+        self.scratch.bound.truncate(checkpoint.bound as usize);
     }
 }
 

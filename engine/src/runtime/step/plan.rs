@@ -57,9 +57,9 @@ impl Planner<'_> {
 
     fn probe(&mut self, step: impl FnOnce(&mut Self, Context) -> Planned) -> Planned<bool> {
         let around = Context { next_id: Self::FIRST_PROBING_ID, ..Context::default() };
-        let mark = self.mark();
+        let checkpoint = self.checkpoint();
         let outcome = step(self, around)?;
-        self.go_back(mark);
+        self.go_back(checkpoint);
         Ok(outcome != Outcome::Rejected)
     }
 

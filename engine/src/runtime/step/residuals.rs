@@ -1,6 +1,6 @@
 //! The state of one instance: one residual under `ordered`, and all that it can reach under `exact`.
 
-use super::{Distinct, Edit, Halt, Mark, Planned, Planner, SoleWay};
+use super::{Checkpoint, Distinct, Edit, Halt, Planned, Planner, SoleWay};
 use crate::runtime::residual::{Deadline, NEVER, Term};
 use crate::{Semantics, Verdict};
 
@@ -101,7 +101,7 @@ impl Residuals {
     /// `None` if the event is rejected.
     #[inline(always)]
     pub fn plan(&self, planner: &mut Planner) -> Planned<Option<Plan>> {
-        let start = planner.mark();
+        let start = planner.checkpoint();
         if let Residuals::One(only) = self {
             match planner.plan_sole_way(only)? {
                 Some(SoleWay::Rejected) => return Ok(None),
@@ -232,7 +232,7 @@ impl Residuals {
 impl Planner<'_> {
     /// Counts what the plan after `start` adds to the state, less what it frees.
     #[inline(always)]
-    fn reserve_for_edits(&mut self, start: Mark) -> Planned<()> {
+    fn reserve_for_edits(&mut self, start: Checkpoint) -> Planned<()> {
         let added = bytes(&self.scratch.built[start.built as usize..]);
         self.reserve(added).or_else(|_| {
             let freed = self.scratch.edits[start.edits as usize..].iter().map(|edit| {

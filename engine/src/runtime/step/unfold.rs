@@ -3,7 +3,7 @@
 //! What a node becomes is left at the end of `built` as the operands of a concatenation, so that
 //! `E F` only has to add `F` after whatever `E` became. A rejection leaves all buffers as they were.
 
-use super::{Context, Mark, Outcome, Planned, Planner};
+use super::{Checkpoint, Context, Outcome, Planned, Planner};
 use crate::compiled::{Form, NodeId, Operator};
 use crate::runtime::residual::{Sequence, Term};
 use crate::stack::deeper;
@@ -101,11 +101,11 @@ impl Planner<'_> {
         }
     }
 
-    /// Takes what was built since `mark`, as one term.
-    pub(super) fn gather(&mut self, mark: Mark) -> Term {
+    /// Takes what was built since `checkpoint`, as one term.
+    pub(super) fn gather(&mut self, checkpoint: Checkpoint) -> Term {
         let env = self.env();
-        let term = Sequence::term(&mut self.scratch.built[mark.built as usize..], env);
-        self.scratch.built.truncate(mark.built as usize);
+        let term = Sequence::term(&mut self.scratch.built[checkpoint.built as usize..], env);
+        self.scratch.built.truncate(checkpoint.built as usize);
         term
     }
 

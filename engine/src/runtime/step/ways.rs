@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Context, Halt, Mark, Outcome, Planned, Planner};
+use super::{Checkpoint, Context, Halt, Outcome, Planned, Planner};
 use crate::Semantics;
 use crate::runtime::residual::Term;
 
@@ -44,7 +44,7 @@ impl Planner<'_> {
         extra: usize,
         ways: &mut SoleWays,
     ) -> Planned<bool> {
-        let start = self.mark();
+        let start = self.checkpoint();
         for term in terms {
             let Some(way) = self.plan_sole_way(term)? else {
                 self.go_back(start);
@@ -76,15 +76,15 @@ impl Planner<'_> {
     }
 
     /// Calls `found` for each way in which the term takes the event, with the plan that follows
-    /// the mark in the scratch space.
+    /// the checkpoint in the scratch space.
     pub(super) fn each_way(
         &mut self,
         term: &Term,
-        mut found: impl FnMut(&mut Self, Mark) -> Planned<()>,
+        mut found: impl FnMut(&mut Self, Checkpoint) -> Planned<()>,
     ) -> Planned<()> {
         // Keeping a plan costs far more than visiting a term.
         const WORK_TO_KEEP: u64 = 32;
-        let start = self.mark();
+        let start = self.checkpoint();
         self.begin_choices();
         loop {
             match self.plan(term, Context::default()) {

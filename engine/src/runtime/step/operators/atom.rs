@@ -11,7 +11,7 @@ impl Planner<'_> {
     /// On a match, adds the values of the atom's open variables to `bound`.
     #[inline(always)]
     pub fn matches(&mut self, test: &Test) -> Planned<bool> {
-        let mark = self.scratch.bound.len();
+        let checkpoint = self.scratch.bound.len();
         let matched = match &test.comparisons {
             Some(comparisons) => {
                 let compares = |comparison| self.compare(comparison, test.negated);
@@ -20,8 +20,8 @@ impl Planner<'_> {
             None => self.run_matcher(test)?,
         };
         // A generic parameter may stand for a variable that the atom also names directly.
-        if self.scratch.bound.len() > mark + 1 && !self.bindings_agree(mark)? {
-            self.scratch.bound.truncate(mark);
+        if self.scratch.bound.len() > checkpoint + 1 && !self.bindings_agree(checkpoint)? {
+            self.scratch.bound.truncate(checkpoint);
             return Ok(false);
         }
         Ok(matched)
@@ -29,10 +29,10 @@ impl Planner<'_> {
 
     /// Whether the event matches a filter's test, with the frame's values. Nothing is bound.
     pub fn passes_test(&mut self, id: NodeId) -> Planned<bool> {
-        let (node, mark) = (&self.code[id], self.mark());
+        let (node, checkpoint) = (&self.code[id], self.checkpoint());
         let Form::Atom(test) = &node.form else { return Ok(false) };
         let passes = node.wake.meets(self.event.mask) && self.matches(test)?;
-        self.go_back(mark);
+        self.go_back(checkpoint);
         Ok(passes)
     }
 
@@ -42,13 +42,13 @@ impl Planner<'_> {
             return false;
         }
         let scratch = &mut *self.scratch;
-        let mark = scratch.bound.len();
+        let checkpoint = scratch.bound.len();
         for &(path, var) in &comparison.reads {
             let value = self.event.value(path);
             match &scratch.frame[var.0 as usize] {
                 Slot::Known(known) if known == value => {}
                 Slot::Known(_) => {
-                    scratch.bound.truncate(mark);
+                    scratch.bound.truncate(checkpoint);
                     return false;
                 }
                 Slot::Open(_) if negated => {}

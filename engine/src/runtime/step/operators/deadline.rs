@@ -17,13 +17,13 @@ impl Planner<'_> {
         seconds: &Expr,
         around: Context,
     ) -> Planned {
-        let mark = self.mark();
+        let checkpoint = self.checkpoint();
         if self.become_operand(body, around.ending_matters())? == Outcome::Rejected {
             return Ok(Outcome::Rejected);
         }
         let mut timer = Timer::new(kind, self.duration(seconds)?);
         timer.set(self.seq, self.now);
-        let body = self.gather(mark);
+        let body = self.gather(checkpoint);
         self.emit(Deadline::term(body, timer, self.env()));
         Ok(Outcome::Changed)
     }

@@ -13,20 +13,22 @@ impl Planner<'_> {
         around: Context,
         step: impl FnOnce(&mut Self, bool, Context) -> Planned,
     ) -> Planned {
-        let mark = self.mark();
+        let checkpoint = self.checkpoint();
         let node = &self.code[test];
         let Form::Atom(test) = &node.form else { return Ok(Outcome::Rejected) };
         let passes = node.wake.meets(self.event.mask) && self.matches(test)?;
-        let binds = self.scratch.bound.len() > mark.bound as usize;
+        let binds = self.scratch.bound.len() > checkpoint.bound as usize;
         let filters = around.filters | if passes { test.filter_bit } else { 0 };
         let outcome = match step(self, passes, Context { filters, ..around })? {
             Outcome::Rejected => Outcome::Rejected,
             Outcome::Idle if binds => Outcome::Looped,
-            _ if binds && !self.bindings_agree(mark.bound as usize)? => self.disagreement()?,
+            _ if binds && !self.bindings_agree(checkpoint.bound as usize)? => {
+                self.disagreement()?
+            }
             outcome => outcome,
         };
         if outcome == Outcome::Rejected {
-            self.go_back(mark);
+            self.go_back(checkpoint);
         }
         Ok(outcome)
     }
@@ -43,11 +45,11 @@ impl Planner<'_> {
         if implied && matches!(self.code[otherwise].form, Form::All) {
             return self.unfold(then, around);
         }
-        let mark = self.mark();
+        let checkpoint = self.checkpoint();
         self.through_filter(test, around, |this, passes, inside| {
             let outcome = this.unfold(if passes { then } else { otherwise }, inside)?;
             if outcome == Outcome::Changed {
-                let stepped = this.gather(mark);
+                let stepped = this.gather(checkpoint);
                 let (then, otherwise) = if passes {
                     (stepped, this.close_unmoved(otherwise)?)
                 } else {

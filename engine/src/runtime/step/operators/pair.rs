@@ -3,7 +3,7 @@
 
 use crate::compiled::{Form, NodeId, Pair};
 use crate::runtime::residual::{Ending, Filter, Role, Spine, Term};
-use crate::runtime::step::{Context, Mark, Outcome, Planned, Planner};
+use crate::runtime::step::{Checkpoint, Context, Outcome, Planned, Planner};
 
 /// An operand with its role, and what lies inside it.
 type Layering = (Role, Term, Term);
@@ -11,7 +11,7 @@ type Layering = (Role, Term, Term);
 impl Planner<'_> {
     #[inline(never)]
     pub fn unfold_shuffle(&mut self, pair: Pair, around: Context) -> Planned {
-        let mark = self.mark();
+        let checkpoint = self.checkpoint();
         let step = |this: &mut Self, on_left: bool| {
             let (stepping, waiting) =
                 if on_left { (pair.left, pair.right) } else { (pair.right, pair.left) };
@@ -19,7 +19,7 @@ impl Planner<'_> {
             if outcome != Outcome::Changed {
                 return Ok(outcome);
             }
-            let (stepped, waiting) = (this.gather(mark), this.close_unmoved(waiting)?);
+            let (stepped, waiting) = (this.gather(checkpoint), this.close_unmoved(waiting)?);
             if on_left {
                 this.emit_spine(pair.as_layer(stepped, waiting))
             } else {
@@ -31,12 +31,12 @@ impl Planner<'_> {
 
     #[inline(never)]
     pub fn unfold_intersection(&mut self, pair: Pair, around: Context) -> Planned {
-        let start = self.mark();
+        let start = self.checkpoint();
         let left = self.unfold(pair.left, around)?;
         if left == Outcome::Rejected {
             return Ok(left);
         }
-        let middle = self.mark();
+        let middle = self.checkpoint();
         let outcome = match (left, self.unfold(pair.right, around)?) {
             (_, Outcome::Rejected) => Outcome::Rejected,
             _ if !self.bindings_agree(start.bound as usize)? => self.disagreement()?,
@@ -55,9 +55,9 @@ impl Planner<'_> {
     }
 
     /// What an operand that accepted the event has become.
-    fn result(&mut self, outcome: Outcome, id: NodeId, mark: Mark) -> Planned<Term> {
+    fn result(&mut self, outcome: Outcome, id: NodeId, checkpoint: Checkpoint) -> Planned<Term> {
         match outcome {
-            Outcome::Changed => Ok(self.gather(mark)),
+            Outcome::Changed => Ok(self.gather(checkpoint)),
             Outcome::Looped => self.close(id),
             Outcome::Idle | Outcome::Rejected => self.close_unmoved(id),
         }

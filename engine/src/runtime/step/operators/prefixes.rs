@@ -7,10 +7,10 @@ use crate::runtime::step::{Context, Edit, Outcome, Planned, Planner};
 impl Planner<'_> {
     #[inline(never)]
     pub fn unfold_prefixes(&mut self, body: NodeId, around: Context) -> Planned {
-        let mark = self.mark();
+        let checkpoint = self.checkpoint();
         let outcome = self.unfold(body, Context { may_stop: true, ..around })?;
         if outcome == Outcome::Changed && !around.may_stop {
-            let body = self.gather(mark);
+            let body = self.gather(checkpoint);
             self.emit(Wrapper::term(Wrap::Prefixes, body, self.env()));
         }
         Ok(outcome)

@@ -9,15 +9,15 @@ use smallvec::SmallVec;
 use crate::runtime::residual::{Hits, Position, Role, Spine, Term};
 use crate::runtime::step::choices::Choice;
 use crate::runtime::step::moves::Standing;
-use crate::runtime::step::{Context, Edit, Mark, Outcome, Planned, Planner};
+use crate::runtime::step::{Checkpoint, Context, Edit, Outcome, Planned, Planner};
 
-/// The intersection layers that have changed, each with the mark from before it did.
-type Passed = SmallVec<[(Position, Mark); 2]>;
+/// The intersection layers that have changed, each with the checkpoint from before it did.
+type Passed = SmallVec<[(Position, Checkpoint); 2]>;
 
 impl Planner<'_> {
     #[inline(never)]
     pub fn plan_spine(&mut self, spine: &Spine, around: Context) -> Planned {
-        let start = self.mark();
+        let start = self.checkpoint();
         let choice = self.exploring.then(|| self.scratch.trail.enter());
         let mut passed = Passed::new();
         let (mut taken, mut reached) = self.go_inward(spine, choice, &mut passed, around)?;
@@ -57,7 +57,7 @@ impl Planner<'_> {
             if role == Role::Filter && !self.filter_takes(operand)? {
                 continue;
             }
-            let mark = self.mark();
+            let checkpoint = self.checkpoint();
             let outcome = match choice {
                 Some(choice) if role == Role::Filter => {
                     self.attempt(choice, position, false, |this| {
@@ -73,7 +73,7 @@ impl Planner<'_> {
                 (Role::Intersect | Role::Filter, Outcome::Rejected) => {
                     return Ok((false, position));
                 }
-                (Role::Intersect, Outcome::Changed) => passed.push((position, mark)),
+                (Role::Intersect, Outcome::Changed) => passed.push((position, checkpoint)),
                 (Role::Intersect, _) | (_, Outcome::Rejected) => {}
                 _ => return Ok((true, position)),
             }
@@ -153,10 +153,10 @@ impl Planner<'_> {
         while let Some(position) = hits.last_below(reached) {
             self.spend(1)?;
             reached = position;
-            while let Some(&(inside, mark)) = passed.last()
+            while let Some(&(inside, checkpoint)) = passed.last()
                 && inside > position
             {
-                self.go_back(mark);
+                self.go_back(checkpoint);
                 passed.pop();
             }
             if self.plan_under(Edit::Layer(position), spine.layer(position).1, around)?
@@ -171,9 +171,9 @@ impl Planner<'_> {
     /// The innermost intersection layer whose bindings disagree with those made inside it.
     #[inline(always)]
     fn innermost_disagreement(&mut self, passed: &Passed) -> Planned<Option<Position>> {
-        for &(position, mark) in passed.iter().rev() {
-            let mark = mark.bound as usize;
-            if self.scratch.bound.len() > mark + 1 && !self.bindings_agree(mark)? {
+        for &(position, checkpoint) in passed.iter().rev() {
+            let checkpoint = checkpoint.bound as usize;
+            if self.scratch.bound.len() > checkpoint + 1 && !self.bindings_agree(checkpoint)? {
                 return Ok(Some(position));
             }
         }
