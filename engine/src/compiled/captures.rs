@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 
+use super::form::Detail;
 use super::{Form, Node, NodeId};
 use crate::Limits;
-use crate::program::{Expr, Var};
+use crate::program::Var;
 
 const WORDS: usize = (Limits::SPEC_VARIABLES + 1).div_ceil(64);
 
@@ -19,10 +20,6 @@ impl Variables {
 
     fn has(&self, var: Var) -> bool {
         self.0[var.0 as usize / 64] & (1 << (var.0 % 64)) != 0
-    }
-
-    fn add_those_of(&mut self, expr: &Expr) {
-        expr.each_variable(&mut |var| self.set(var, true));
     }
 }
 
@@ -51,25 +48,20 @@ fn free_in(form: &Form, free: &[Variables], counter: Var) -> Variables {
     for operand in form.operands() {
         found.0.iter_mut().zip(free[operand.index()].0).for_each(|(word, more)| *word |= more);
     }
-    match form {
-        Form::Atom(test) => test.atom.arguments.iter().for_each(|expr| found.add_those_of(expr)),
-        Form::Repeat(_) => found.set(counter, true),
-        Form::If(expr, ..) | Form::Deadline(.., expr) => found.add_those_of(expr),
-        Form::Let(variables, _) => variables.iter().for_each(|var| found.set(*var, false)),
-        Form::Call(_, arguments) => {
-            arguments.iter().for_each(|(parameter, _)| found.set(*parameter, false));
-            arguments.iter().for_each(|(_, expr)| found.add_those_of(expr));
+    let details = form.details();
+    for detail in &details {
+        if let Detail::Binds(var) = detail {
+            found.set(*var, false);
         }
-        Form::Empty
-        | Form::All
-        | Form::Concat(..)
-        | Form::Union(..)
-        | Form::Star(_)
-        | Form::Plus(..)
-        | Form::Optional(_)
-        | Form::Prefixes(_)
-        | Form::Filter { .. }
-        | Form::Pair(_) => {}
+    }
+    // A call's arguments are outside the scope of its parameters.
+    for detail in &details {
+        if let Detail::Data(expr) = detail {
+            expr.each_variable(&mut |var| found.set(var, true));
+        }
+    }
+    if let Form::Repeat(_) = form {
+        found.set(counter, true);
     }
     found
 }

@@ -2,7 +2,7 @@
 
 use super::NodeId;
 use crate::event::{Mask, PathId};
-use crate::program::{Atom, DeadlineKind, Expr, Var};
+use crate::program::{Atom, DeadlineKind, Expr, MatcherId, Suffix, Var};
 
 #[derive(Debug)]
 pub(crate) enum Form {
@@ -12,11 +12,8 @@ pub(crate) enum Form {
     Concat(NodeId, NodeId),
     Union(NodeId, NodeId),
     Pair(Pair),
-    Star(NodeId),
-    /// `E+`, which runs as `E E*`: the nodes for `E` and for `E*`.
-    Plus(NodeId, NodeId),
-    Optional(NodeId),
-    Prefixes(NodeId),
+    /// `E+` runs as `E E*`, and so has the node for `E*` after that for `E`.
+    Suffixed(Suffix, NodeId, Option<NodeId>),
     /// As many rounds as [`Code::counter`] says. `E{n}` is a call that sets it.
     Repeat(NodeId),
     /// `test` is an atom.
@@ -101,25 +98,53 @@ impl Pair {
     }
 }
 
+/// A part of a form other than its operands.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) enum Detail<'a> {
+    /// Which of the operators that share the form it is.
+    Variety(u32),
+    Matcher(MatcherId),
+    /// A variable that it binds in its operands.
+    Binds(Var),
+    Data(&'a Expr),
+}
+
 impl Form {
     /// The nodes that this one refers to.
     pub fn operands(&self) -> impl Iterator<Item = NodeId> + use<> {
         let operands = match *self {
             Form::Empty | Form::All | Form::Atom(_) => [None; 3],
-            Form::Star(a)
-            | Form::Optional(a)
-            | Form::Prefixes(a)
-            | Form::Repeat(a)
-            | Form::Let(_, a)
-            | Form::Deadline(_, a, _)
-            | Form::Call(a, _) => [Some(a), None, None],
+            Form::Suffixed(_, a, b) => [Some(a), b, None],
+            Form::Repeat(a) | Form::Let(_, a) | Form::Deadline(_, a, _) | Form::Call(a, _) => {
+                [Some(a), None, None]
+            }
             Form::Concat(a, b)
             | Form::Union(a, b)
-            | Form::Plus(a, b)
             | Form::If(_, a, b)
             | Form::Pair(Pair { left: a, right: b, .. }) => [Some(a), Some(b), None],
             Form::Filter { test, then, otherwise } => [Some(test), Some(then), Some(otherwise)],
         };
         operands.into_iter().flatten()
+    }
+
+    /// Two forms of one kind mean the same if their operands and these do.
+    pub(super) fn details(&self) -> Vec<Detail<'_>> {
+        use Detail::*;
+        match self {
+            Form::Empty | Form::All | Form::Concat(..) | Form::Union(..) => vec![],
+            Form::Repeat(_) | Form::Filter { .. } => vec![],
+            Form::Atom(test) => {
+                let arguments = test.atom.arguments.iter().map(Data);
+                [Matcher(test.atom.matcher)].into_iter().chain(arguments).collect()
+            }
+            Form::Pair(pair) => vec![Variety(pair.operator as u32)],
+            Form::Suffixed(suffix, ..) => vec![Variety(*suffix as u32)],
+            Form::If(condition, ..) => vec![Data(condition)],
+            Form::Let(variables, _) => variables.iter().copied().map(Binds).collect(),
+            Form::Call(_, arguments) => {
+                arguments.iter().flat_map(|(var, argument)| [Binds(*var), Data(argument)]).collect()
+            }
+            Form::Deadline(kind, _, seconds) => vec![Variety(*kind as u32), Data(seconds)],
+        }
     }
 }

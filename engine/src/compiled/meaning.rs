@@ -4,6 +4,7 @@ use std::mem::{Discriminant, discriminant};
 
 use foldhash::HashMap;
 
+use super::form::Detail;
 use super::{Code, Form, NodeId};
 use crate::program::{Expr, Matcher, MatcherId, Program, Rule, RuleBody, Var};
 
@@ -76,34 +77,13 @@ impl<'a> Meaning<'a> {
     fn form(&mut self, form: &Form) {
         self.parts.push(Part::Form(discriminant(form)));
         form.operands().for_each(|operand| self.node(operand));
-        match form {
-            Form::Atom(test) => {
-                self.matcher(test.atom.matcher);
-                test.atom.arguments.iter().for_each(|argument| self.data(argument));
+        for detail in form.details() {
+            match detail {
+                Detail::Variety(variety) => self.parts.push(Part::Number(variety.into())),
+                Detail::Matcher(matcher) => self.matcher(matcher),
+                Detail::Binds(var) => self.data(&Expr::Var(var)),
+                Detail::Data(expr) => self.data(expr),
             }
-            Form::Pair(pair) => self.parts.push(Part::Number(pair.operator as u64)),
-            Form::If(condition, ..) => self.data(condition),
-            Form::Let(variables, _) => variables.iter().for_each(|var| self.data(&Expr::Var(*var))),
-            Form::Call(_, arguments) => {
-                for (parameter, argument) in arguments {
-                    self.data(&Expr::Var(*parameter));
-                    self.data(argument);
-                }
-            }
-            Form::Deadline(kind, _, seconds) => {
-                self.parts.push(Part::Number(*kind as u64));
-                self.data(seconds);
-            }
-            Form::Empty
-            | Form::All
-            | Form::Concat(..)
-            | Form::Union(..)
-            | Form::Star(_)
-            | Form::Plus(..)
-            | Form::Optional(_)
-            | Form::Prefixes(_)
-            | Form::Repeat(_)
-            | Form::Filter { .. } => {}
         }
     }
 

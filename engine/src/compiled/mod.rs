@@ -3,6 +3,7 @@
 
 mod captures;
 mod dispatch;
+mod facts;
 mod form;
 mod graph;
 mod meaning;
@@ -13,11 +14,12 @@ mod waking;
 
 pub(crate) use crate::program::NodeId;
 pub(crate) use dispatch::Dispatch;
+pub(crate) use facts::Shortcut;
 pub(crate) use form::{Comparison, Form, Operator, Pair, Role, Test};
 pub(crate) use meaning::Meaning;
 pub(crate) use moves::{Action, Check, Move, Source, Template};
 pub(crate) use outlook::{Answer, Ending, Formula, Question};
-pub(crate) use waking::{KeyPart, Watcher};
+pub(crate) use waking::{KeyPart, Waking, Watcher};
 
 use std::hash::BuildHasher;
 use std::ops::Index;

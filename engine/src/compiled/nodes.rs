@@ -4,10 +4,13 @@ use std::mem::{Discriminant, discriminant};
 
 use foldhash::HashMap;
 
+use super::form::Detail;
 use super::{Answer, Comparison, Form, Node, Operator, Pair, Test};
 use crate::event::Mask;
 use crate::event::matching::{Clause, Matcher};
-use crate::program::{Atom, EquationId, Expr, MatcherId, NodeId, NodeKind, Program, Span, Var};
+use crate::program::{
+    Atom, EquationId, Expr, MatcherId, NodeId, NodeKind, Program, Span, Suffix, Var,
+};
 use crate::stack::deeper;
 
 /// Compiles the nodes. The program's own keep their ids, and the added ones follow them.
@@ -28,9 +31,9 @@ pub(super) fn lay_out(
         nodes[equation.body.0 as usize].equation = Some(EquationId(index as u32));
     }
     let mut structures = Structures { known: HashMap::default(), found: vec![None; nodes.len()] };
-    for index in 0..nodes.len() {
-        nodes[index].structure = structures.of(NodeId(index as u32), &nodes);
-    }
+    let found: Vec<_> =
+        (0..nodes.len() as u32).map(|id| structures.of(NodeId(id), &nodes)).collect();
+    nodes.iter_mut().zip(found).for_each(|(node, structure)| node.structure = structure);
     nodes
 }
 
@@ -81,10 +84,10 @@ impl Layout<'_> {
             NodeKind::Union(left, right) => Form::Union(*left, *right),
             NodeKind::Intersect(left, right) => pair(Operator::Intersect, left, right),
             NodeKind::Shuffle(left, right) => pair(Operator::Shuffle, left, right),
-            NodeKind::Star(body) => Form::Star(*body),
-            NodeKind::Plus(body) => Form::Plus(*body, self.add(Form::Star(*body), span)),
-            NodeKind::Optional(body) => Form::Optional(*body),
-            NodeKind::Prefixes(body) => Form::Prefixes(*body),
+            &NodeKind::Suffixed(suffix, body) => {
+                let star = Form::Suffixed(Suffix::Star, body, None);
+                Form::Suffixed(suffix, body, (suffix == Suffix::Plus).then(|| self.add(star, span)))
+            }
             NodeKind::Times(body, count) => {
                 let rounds = self.add(Form::Repeat(*body), span);
                 Form::Call(rounds, Box::new([(self.counter, count.clone())]))
@@ -152,21 +155,21 @@ fn comparison(matcher: &Matcher, clause: &Clause, atom: &Atom) -> Option<Compari
 
 /// Numbers nodes by how they are written, so that `exact` can merge residuals that differ only in
 /// where in the spec they come from.
-struct Structures {
-    known: HashMap<Spelling, u32>,
+struct Structures<'a> {
+    known: HashMap<Spelling<'a>, u32>,
     found: Vec<Option<u32>>,
 }
 
 #[derive(PartialEq, Eq, Hash)]
-struct Spelling(Discriminant<Form>, Vec<u32>, Vec<Expr>);
+struct Spelling<'a>(Discriminant<Form>, Vec<u32>, Vec<Detail<'a>>);
 
-impl Structures {
-    fn of(&mut self, id: NodeId, nodes: &[Node]) -> u32 {
+impl<'a> Structures<'a> {
+    fn of(&mut self, id: NodeId, nodes: &'a [Node]) -> u32 {
         if let Some(found) = self.found[id.index()] {
             return found;
         }
         let form = &nodes[id.index()].form;
-        let mut numbers: Vec<u32> = if let Form::Call(target, _) = form
+        let operands: Vec<u32> = if let Form::Call(target, _) = form
             && nodes[target.index()].equation.is_some()
         {
             // A call may close a cycle, so its target counts by identity.
@@ -174,34 +177,11 @@ impl Structures {
         } else {
             form.operands().map(|operand| deeper(|| self.of(operand, nodes))).collect()
         };
-        let mut data = Vec::new();
-        match form {
-            Form::Atom(test) => {
-                numbers.push(test.atom.matcher.0);
-                data.clone_from(&test.atom.arguments);
-            }
-            Form::Pair(pair) => numbers.push(pair.operator as u32),
-            Form::If(condition, ..) => data.push((**condition).clone()),
-            Form::Deadline(kind, _, seconds) => {
-                numbers.push(*kind as u32);
-                data.push((**seconds).clone());
-            }
-            Form::Let(variables, _) => numbers.extend(variables.iter().map(|var| var.0)),
-            Form::Call(_, arguments) => data.extend(arguments.iter().map(|pair| pair.1.clone())),
-            Form::Empty
-            | Form::All
-            | Form::Concat(..)
-            | Form::Union(..)
-            | Form::Star(_)
-            | Form::Plus(..)
-            | Form::Optional(_)
-            | Form::Prefixes(_)
-            | Form::Filter { .. }
-            | Form::Repeat(_) => {}
-        }
         let fresh = self.known.len() as u32;
-        let structure =
-            *self.known.entry(Spelling(discriminant(form), numbers, data)).or_insert(fresh);
+        let structure = *self
+            .known
+            .entry(Spelling(discriminant(form), operands, form.details()))
+            .or_insert(fresh);
         self.found[id.index()] = Some(structure);
         structure
     }

@@ -52,39 +52,13 @@ pub(crate) enum Formula<'a> {
     Calling(NodeId, &'a [(Var, Expr)]),
 }
 
-impl Form {
-    pub fn formula(&self, question: Question) -> Formula<'_> {
-        use Formula::*;
-        let (may_end, can_go_on) = match *self {
-            Form::Empty => (Known(true), Known(false)),
-            Form::All => (Known(true), Known(true)),
-            Form::Atom(_) => (Known(false), Known(true)),
-            Form::Concat(left, right) => (Both(left, right), InTurn(left, right)),
-            Form::Union(left, right) => (Either(left, right), Either(left, right)),
-            Form::Pair(pair) if pair.operator == super::Operator::Intersect => {
-                (Both(pair.left, pair.right), Both(pair.left, pair.right))
-            }
-            Form::Pair(pair) => (Both(pair.left, pair.right), Either(pair.left, pair.right)),
-            Form::Filter { then, otherwise, .. } => {
-                (Both(then, otherwise), Either(then, otherwise))
-            }
-            Form::Star(body) | Form::Optional(body) | Form::Prefixes(body) => {
-                (Known(true), Same(body))
-            }
-            Form::Plus(body, _) | Form::Deadline(_, body, _) => return Same(body),
-            Form::Repeat(body) => return Rounds(body),
-            Form::If(ref condition, yes, no) => return Branch(condition, yes, no),
-            Form::Let(ref variables, body) => return Opening(variables, body),
-            Form::Call(target, ref arguments) => return Calling(target, arguments),
-        };
-        match question {
-            Question::MayEnd => may_end,
-            Question::CanGoOn => can_go_on,
-        }
-    }
-}
-
 impl Node {
+    /// For a node whose `ends` does not depend on values.
+    #[inline(always)]
+    pub fn known_ending(&self) -> Ending {
+        if self.ends == Answer::Yes { Ending::Yes } else { Ending::No }
+    }
+
     #[inline(always)]
     pub fn answer(&self, question: Question) -> Answer {
         match question {
@@ -102,11 +76,11 @@ pub(super) fn find(nodes: &mut [Node]) {
     // Operands come first, except for the added nodes, which a first round settles.
     for _ in 0..2 {
         for index in 0..nodes.len() {
-            nodes[index].universal = is_universal(&nodes[index].form, nodes);
+            nodes[index].universal = nodes[index].form.is_universal(nodes);
         }
     }
     for node in nodes {
-        let resolves = matches!(node.form, Form::Empty | Form::If(..) | Form::Call(..));
+        let resolves = node.form.shortcut().is_some();
         node.needs_no_evaluation = !resolves && !node.universal && node.ends != Answer::Depends;
     }
 }
@@ -163,29 +137,5 @@ impl Solver<'_> {
         }
         let second = self.of(second);
         if Some(second) == decisive || second == first { second } else { Answer::Depends }
-    }
-}
-
-fn is_universal(form: &Form, nodes: &[Node]) -> bool {
-    let universal = |id: NodeId| nodes[id.index()].universal;
-    match form {
-        Form::All => true,
-        Form::Star(body) => match &nodes[body.index()].form {
-            Form::Atom(test) => {
-                test.negated && test.comparisons.as_deref().is_some_and(<[_]>::is_empty)
-            }
-            _ => universal(*body),
-        },
-        Form::Filter { then, otherwise, .. } => universal(*then) && universal(*otherwise),
-        Form::Empty | Form::Atom(_) | Form::Repeat(_) | Form::Deadline(..) => false,
-        Form::Concat(..)
-        | Form::Union(..)
-        | Form::Pair(_)
-        | Form::Plus(..)
-        | Form::Optional(_)
-        | Form::Prefixes(_)
-        | Form::If(..)
-        | Form::Let(..)
-        | Form::Call(..) => form.operands().all(universal),
     }
 }

@@ -5,9 +5,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use super::graph::{Edges, explore};
 use super::report::{Problem, Report, arguments, quote};
 use super::spelling::Speller;
-use super::syntax::{
-    Condition, Declaration, Module, Name, RuleBody, Selection, Term, TermKind, Use,
-};
+use super::syntax::{Condition, Declaration, Module, Name, Named, RuleBody, Selection, Term, Use};
 use crate::program::Span;
 use crate::{Limits, Notation};
 
@@ -228,20 +226,12 @@ impl<'m> Names<'m> {
         report: &mut Report,
     ) -> Vec<(usize, Span)> {
         let mut calls = vec![];
-        body.walk(&mut |term| match &term.kind {
-            TermKind::Event(used) | TermKind::Filter(used, ..) => {
-                self.link_use(used, is_used, report)
-            }
-            TermKind::Call(call) => {
+        body.walk(&mut |term| match term.named() {
+            Some(Named::EventType(used)) => self.link_use(used, is_used, report),
+            Some(Named::Equation(call)) => {
                 calls.extend(self.require_definition(call, report).map(|id| (id, call.span)));
             }
-            TermKind::Empty
-            | TermKind::All
-            | TermKind::Run(..)
-            | TermKind::Repeat(..)
-            | TermKind::If(..)
-            | TermKind::Let(..)
-            | TermKind::Deadline(..) => {}
+            Some(Named::Variables(_)) | None => {}
         });
         calls
     }

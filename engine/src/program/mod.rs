@@ -8,6 +8,7 @@ mod matcher;
 mod notation;
 mod regex;
 mod rule;
+mod suffix;
 mod term;
 
 pub(crate) use expr::{BinaryOp, Expr, TimeOp, UnaryOp, Var};
@@ -15,6 +16,7 @@ pub(crate) use matcher::{Alternative, Goal, Matcher, MatcherId, Path, Segment, T
 pub use notation::{Notation, Semantics};
 pub(crate) use regex::{Regex, RegexCaches, RegexError};
 pub(crate) use rule::{Aggregate, Function, Rule, RuleBody};
+pub(crate) use suffix::{Afterwards, Ends, Suffix};
 pub(crate) use term::{Atom, DeadlineKind, Equation, EquationId, Node, NodeId, NodeKind, Piece};
 
 /// A range of bytes in the spec's text.

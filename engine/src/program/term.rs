@@ -1,6 +1,6 @@
 //! Trace expressions.
 
-use super::{Expr, MatcherId, Span, Var};
+use super::{Expr, MatcherId, Span, Suffix, Var};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct NodeId(pub u32);
@@ -34,11 +34,7 @@ pub(crate) enum NodeKind {
     Intersect(NodeId, NodeId),
     Union(NodeId, NodeId),
     Shuffle(NodeId, NodeId),
-    Star(NodeId),
-    Plus(NodeId),
-    Optional(NodeId),
-    /// `E!`
-    Prefixes(NodeId),
+    Suffixed(Suffix, NodeId),
     /// `E{n}`. A count that is not a whole number from 0 up neither steps nor ends.
     Times(NodeId, Expr),
     /// `t >> E : F`; no `F` means `all`.
@@ -89,8 +85,7 @@ impl NodeKind {
             Concat(a, b) | Intersect(a, b) | Union(a, b) | Shuffle(a, b) | If(_, a, b) => {
                 (Some(a), Some(b))
             }
-            Star(a) | Plus(a) | Optional(a) | Prefixes(a) => (Some(a), None),
-            Times(a, _) | Let(_, a) | Deadline(_, a, _) => (Some(a), None),
+            Suffixed(_, a) | Times(a, _) | Let(_, a) | Deadline(_, a, _) => (Some(a), None),
             Filter(_, a, b) => (Some(a), b),
         };
         first.into_iter().chain(second)
@@ -103,8 +98,18 @@ impl NodeKind {
             Atom(atom) | Filter(atom, ..) => &atom.arguments,
             Times(_, expr) | If(expr, ..) | Deadline(.., expr) => std::slice::from_ref(expr),
             Call(_, arguments) => arguments,
-            Empty | All | Concat(..) | Intersect(..) | Union(..) | Shuffle(..) | Let(..) => &[],
-            Star(_) | Plus(_) | Optional(_) | Prefixes(_) => &[],
+            Empty | All | Concat(..) | Intersect(..) | Union(..) | Shuffle(..) => &[],
+            Suffixed(..) | Let(..) => &[],
+        }
+    }
+
+    /// The variables that it binds in its operands.
+    pub fn binds(&self) -> &[Var] {
+        use NodeKind::*;
+        match self {
+            Let(variables, _) => variables,
+            Empty | All | Atom(_) | Concat(..) | Intersect(..) | Union(..) | Shuffle(..) => &[],
+            Suffixed(..) | Times(..) | Filter(..) | If(..) | Call(..) | Deadline(..) => &[],
         }
     }
 }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::Spec;
 use crate::language::may_end;
 use crate::program::{
-    Alternative, Expr, Goal, NodeId, NodeKind, Path, Rule, RuleBody, Segment, Test,
+    Afterwards, Alternative, Expr, Goal, NodeId, NodeKind, Path, Rule, RuleBody, Segment, Test,
 };
 
 type Fields<'a> = [(&'a str, &'a str)];
@@ -52,7 +52,12 @@ impl Spec {
             match &program.nodes[node.0 as usize].kind {
                 NodeKind::All => {}
                 NodeKind::Intersect(left, right) => pending.extend([left, right]),
-                NodeKind::Let(_, body) | NodeKind::Prefixes(body) => pending.push(*body),
+                NodeKind::Let(_, body) => pending.push(*body),
+                NodeKind::Suffixed(suffix, body)
+                    if suffix.properties().afterwards == Afterwards::Stays =>
+                {
+                    pending.push(*body)
+                }
                 NodeKind::Call(equation, arguments) if arguments.iter().all(is_timeless) => {
                     pending.push(program.equations[equation.0 as usize].body);
                 }
@@ -72,9 +77,7 @@ impl Spec {
                 | NodeKind::Concat(..)
                 | NodeKind::Union(..)
                 | NodeKind::Shuffle(..)
-                | NodeKind::Star(_)
-                | NodeKind::Plus(_)
-                | NodeKind::Optional(_)
+                | NodeKind::Suffixed(..)
                 | NodeKind::Times(..)
                 | NodeKind::If(..)
                 | NodeKind::Call(..)

@@ -1,9 +1,9 @@
 //! Follows a node as unfolding does, with the sources of values in place of values.
 
 use super::{Action, Check, Move, Source, Template, atoms};
-use crate::compiled::{Answer, Code, Ending, Form, NodeId};
+use crate::compiled::{Answer, Code, Form, NodeId, Shortcut};
 use crate::event::Mask;
-use crate::program::{Expr, Var};
+use crate::program::{Expr, Suffix, Var};
 use crate::stack::deeper;
 use crate::time;
 
@@ -88,8 +88,8 @@ impl Walk<'_> {
                 paths.append(&mut self.operand(right, scope)?);
                 paths
             }
-            &Form::Optional(body) => self.operand(body, scope)?,
-            &Form::Star(body) => {
+            &Form::Suffixed(Suffix::Optional, body, _) => self.operand(body, scope)?,
+            &Form::Suffixed(Suffix::Star, body, _) => {
                 let mut paths = self.operand(body, scope)?;
                 for path in &mut paths {
                     match &path.step.action {
@@ -101,7 +101,7 @@ impl Walk<'_> {
                 }
                 paths
             }
-            &Form::Plus(body, star) => {
+            &Form::Suffixed(Suffix::Plus, body, Some(star)) => {
                 let mut paths = self.operand(body, scope)?;
                 paths.iter_mut().for_each(|path| self.follow(path, star, scope));
                 paths
@@ -145,7 +145,7 @@ impl Walk<'_> {
             Form::All
             | Form::Concat(..)
             | Form::Pair(_)
-            | Form::Prefixes(_)
+            | Form::Suffixed(..)
             | Form::Repeat(_)
             | Form::Filter { .. }
             | Form::If(..)
@@ -167,7 +167,7 @@ impl Walk<'_> {
     fn round(&mut self, id: NodeId, body: NodeId, scope: &Scope) -> Option<Vec<Path>> {
         let code = self.code;
         let rounds = scope.meaning(code.counter)?.source(&[])?;
-        let ending = if code[body].ends == Answer::Yes { Ending::Yes } else { Ending::No };
+        let ending = code[body].known_ending();
         let mut paths = self.operand(body, scope)?;
         for Path { step, bound } in &mut paths {
             step.checks.insert(0, Check::MoreRounds(rounds.clone()));
@@ -218,28 +218,17 @@ impl Walk<'_> {
         self.visit(scope)?;
         let node = &self.code[id];
         let slots = scope.sources(&node.captures, bound)?;
-        let ending = if node.ends == Answer::Yes { Ending::Yes } else { Ending::No };
-        match &node.form {
-            _ if node.needs_no_evaluation => Some(Template::Leaf { node: id, ending, slots }),
-            Form::Empty => Some(Template::Empty),
-            Form::All => Some(Template::All),
-            Form::Call(target, arguments) => {
+        if node.needs_no_evaluation {
+            return Some(Template::Leaf { node: id, ending: node.known_ending(), slots });
+        }
+        match node.form.shortcut()? {
+            Shortcut::Empty => Some(Template::Empty),
+            Shortcut::All => Some(Template::All),
+            Shortcut::Call(target, arguments) => {
                 let inside = scope.calling(arguments)?;
-                deeper(|| self.close(*target, &inside, bound))
+                deeper(|| self.close(target, &inside, bound))
             }
-            Form::Atom(_)
-            | Form::Concat(..)
-            | Form::Union(..)
-            | Form::Pair(_)
-            | Form::Star(_)
-            | Form::Plus(..)
-            | Form::Optional(_)
-            | Form::Prefixes(_)
-            | Form::Repeat(_)
-            | Form::Filter { .. }
-            | Form::If(..)
-            | Form::Let(..)
-            | Form::Deadline(..) => None,
+            Shortcut::Rounds | Shortcut::Branch(..) => None,
         }
     }
 

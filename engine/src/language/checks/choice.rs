@@ -133,9 +133,7 @@ impl<'p> Lint<'p> {
                 Concat(a, b) | Union(a, b) | Shuffle(a, b) => {
                     pending.extend([(*a, inner.clone()), (*b, inner)]);
                 }
-                Star(a) | Plus(a) | Optional(a) | Prefixes(a) | Deadline(_, a, _) => {
-                    pending.push((*a, inner))
-                }
+                Suffixed(_, a) | Deadline(_, a, _) => pending.push((*a, inner)),
                 Times(a, Expr::Const(Value::Int(1..))) => pending.push((*a, inner)),
                 Let(variables, body) => {
                     self.spend(inner.len() + variables.len())?;

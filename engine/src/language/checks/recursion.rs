@@ -6,7 +6,7 @@ use crate::Notation;
 use crate::language::graph::{Edges, explore};
 use crate::language::report::{Problem, Report, quote};
 use crate::language::variables::VarSet;
-use crate::program::{BinaryOp, Equation, Expr, Node, NodeId, NodeKind, Program, Var};
+use crate::program::{BinaryOp, Ends, Equation, Expr, Node, NodeId, NodeKind, Program, Var};
 use crate::value::Value;
 
 /// For each node, whether it may end at once, whatever its variables hold.
@@ -15,9 +15,12 @@ pub(crate) fn may_end(program: &Program) -> Vec<bool> {
     let dependents = dependents(program);
     // How many more of its operands have to be able to end.
     let needed = |node: &Node| match &node.kind {
-        Empty | All | Star(_) | Optional(_) | Prefixes(_) => 0,
-        Times(_, Expr::Const(Value::Int(0))) => 0,
-        Atom(_) | Union(..) | Call(..) | Plus(_) | Times(..) | Let(..) | Deadline(..) => 1,
+        Empty | All | Times(_, Expr::Const(Value::Int(0))) => 0,
+        Suffixed(suffix, _) => match suffix.properties().ends {
+            Ends::Always => 0,
+            Ends::AsOperand => 1,
+        },
+        Atom(_) | Union(..) | Call(..) | Times(..) | Let(..) | Deadline(..) => 1,
         kind @ (Concat(..) | Intersect(..) | Shuffle(..) | Filter(..) | If(..)) => {
             kind.operands().count()
         }
@@ -75,8 +78,7 @@ pub(super) fn check(program: &Program, notation: Notation, may_end: &[bool], rep
                     pending.extend([(*left, context), (*right, context)]);
                 }
                 kind @ (Empty | All | Atom(_) | Concat(..) | Intersect(..) | Union(..)
-                | Star(_) | Plus(_) | Optional(_) | Prefixes(_) | Times(..)
-                | Filter(..) | Deadline(..)) => {
+                | Suffixed(..) | Times(..) | Filter(..) | Deadline(..)) => {
                     pending.extend(kind.operands().map(|operand| (operand, context)))
                 }
             }

@@ -2,7 +2,9 @@
 
 use super::recursion::dependents;
 use crate::language::report::{Problem, Report};
-use crate::program::{DeadlineKind, Expr, NodeId, NodeKind, Program, RuleBody, Span};
+use crate::program::{
+    Afterwards, DeadlineKind, Expr, NodeId, NodeKind, Program, RuleBody, Span, Suffix,
+};
 use crate::value::Value;
 
 /// Events are counted only this far: a deadline needs one to set it and another to meet it.
@@ -34,7 +36,8 @@ pub(super) fn check(program: &Program, may_end: &[bool], report: &mut Report) {
     }
     for node in &program.nodes {
         let NodeKind::Deadline(kind, body, _) = node.kind else { continue };
-        let may_stop = matches!(program.nodes[body.0 as usize].kind, NodeKind::Prefixes(_));
+        let may_stop =
+            matches!(program.nodes[body.0 as usize].kind, NodeKind::Suffixed(Suffix::Prefixes, _));
         if most[body.0 as usize] < SEVERAL {
             report.error(useless_deadline(kind, node.span));
         } else if may_stop && kind == DeadlineKind::Within {
@@ -52,7 +55,7 @@ pub(super) fn check(program: &Program, may_end: &[bool], report: &mut Report) {
 fn endless_repetition(body: NodeId, program: &Program) -> Option<Problem> {
     let node = |id: NodeId| &program.nodes[id.0 as usize];
     let NodeKind::Deadline(DeadlineKind::Within, part, _) = node(body).kind else { return None };
-    let (NodeKind::Star(repeated) | NodeKind::Plus(repeated)) = node(part).kind else {
+    let NodeKind::Suffixed(Suffix::Star | Suffix::Plus, repeated) = node(part).kind else {
         return None;
     };
     matches!(node(repeated).kind, NodeKind::Atom(_)).then(|| {
@@ -107,9 +110,12 @@ fn count(kind: &NodeKind, program: &Program, most: &[u8]) -> u8 {
         Concat(a, b) | Shuffle(a, b) | Filter(_, a, Some(b)) => of(a) + of(b),
         Union(a, b) | If(_, a, b) => of(a).max(of(b)),
         Intersect(a, b) => of(a).min(of(b)),
-        Optional(a) | Prefixes(a) | Let(_, a) | Deadline(_, a, _) => of(a),
+        Suffixed(suffix, a) if suffix.properties().afterwards == Afterwards::Repeats => {
+            of(a) * SEVERAL
+        }
+        Suffixed(_, a) | Let(_, a) | Deadline(_, a, _) => of(a),
         Times(a, Expr::Const(Value::Int(1))) => of(a),
-        Star(a) | Plus(a) | Times(a, _) => of(a) * SEVERAL,
+        Times(a, _) => of(a) * SEVERAL,
         Call(equation, _) => of(&program.equations[equation.0 as usize].body),
     }
 }

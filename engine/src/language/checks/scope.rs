@@ -41,12 +41,10 @@ pub(super) fn check(names: &Names, lowered: &Lowered, report: &mut Report) -> Ve
     let mut free: Vec<VarSet> = Vec::with_capacity(program.nodes.len());
     for node in &program.nodes {
         let inner = node.kind.operands().fold(VarSet::NONE, |set, it| set | free[it.0 as usize]);
-        let inner = if let NodeKind::Let(variables, _) = &node.kind {
-            inner - VarSet::of(variables)
-        } else if let NodeKind::Call(callee, _) = &node.kind {
+        let inner = if let NodeKind::Call(callee, _) = &node.kind {
             free_in_equations[callee.0 as usize]
         } else {
-            inner
+            inner - VarSet::of(node.kind.binds())
         };
         free.push(inner | VarSet::mentioned_in(node.kind.data()));
     }

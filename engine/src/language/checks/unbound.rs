@@ -71,7 +71,7 @@ pub(super) fn check(lowered: &Lowered, free: &[VarSet], report: &mut Report) {
                 checker.computation(seconds, unbound - free(*body), node.span);
                 pending.push((*body, unbound));
             }
-            kind @ (Empty | All | Union(..) | Star(_) | Plus(_) | Optional(_) | Prefixes(_)) => {
+            kind @ (Empty | All | Union(..) | Suffixed(..)) => {
                 pending.extend(kind.operands().map(|operand| (operand, unbound)))
             }
         }

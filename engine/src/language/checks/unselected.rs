@@ -57,25 +57,10 @@ fn named_in(
         (RuleBody::Window { .. }, _) => {}
     }
     while let Some(node) = pending.pop().map(|id| &program.nodes[id.0 as usize]) {
-        match &node.kind {
-            NodeKind::Atom(atom) => named.push((atom.matcher, node.span)),
-            NodeKind::Empty
-            | NodeKind::All
-            | NodeKind::Concat(..)
-            | NodeKind::Intersect(..)
-            | NodeKind::Union(..)
-            | NodeKind::Shuffle(..)
-            | NodeKind::Star(_)
-            | NodeKind::Plus(_)
-            | NodeKind::Optional(_)
-            | NodeKind::Prefixes(_)
-            | NodeKind::Times(..)
-            | NodeKind::Filter(..)
-            | NodeKind::If(..)
-            | NodeKind::Let(..)
-            | NodeKind::Call(..)
-            | NodeKind::Deadline(..) => pending.extend(node.kind.operands()),
+        if let NodeKind::Atom(atom) = &node.kind {
+            named.push((atom.matcher, node.span));
         }
+        pending.extend(node.kind.operands());
     }
     named
 }

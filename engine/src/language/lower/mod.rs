@@ -15,7 +15,7 @@ use self::matchers::Matchers;
 use super::constants::compose;
 use super::names::Names;
 use super::report::{Problem, Report, quote};
-use super::syntax::{Data, DataKind, Name, Operator, Repetition, Term, TermKind, Use, join};
+use super::syntax::{Data, DataKind, Name, Named, Operator, Term, TermKind, Use, join};
 use super::variables::VarSet;
 use crate::Limits;
 use crate::program::{Equation, EquationId, Expr, Node, NodeId, NodeKind, Program, Span, Var};
@@ -131,16 +131,8 @@ impl Lowering<'_> {
             TermKind::Event(used) => NodeKind::Atom(self.atom(used)),
             TermKind::Call(call) => self.call(call),
             TermKind::Run(operator, operands) => return self.run(*operator, operands),
-            TermKind::Repeat(inner, repetition) => {
-                let inner = self.term(inner);
-                match repetition {
-                    Repetition::Star => NodeKind::Star(inner),
-                    Repetition::Plus => NodeKind::Plus(inner),
-                    Repetition::Optional => NodeKind::Optional(inner),
-                    Repetition::Prefixes => NodeKind::Prefixes(inner),
-                    Repetition::Times(count) => NodeKind::Times(inner, self.count(count)),
-                }
-            }
+            TermKind::Suffixed(suffix, body) => NodeKind::Suffixed(*suffix, self.term(body)),
+            TermKind::Times(body, count) => NodeKind::Times(self.term(body), self.count(count)),
             TermKind::Filter(used, matching, others) => NodeKind::Filter(
                 self.atom(used),
                 self.term(matching),
@@ -158,7 +150,7 @@ impl Lowering<'_> {
             }
         };
         let id = self.push(kind, term.span);
-        if let TermKind::Event(used) | TermKind::Filter(used, ..) = &term.kind {
+        if let Some(Named::EventType(used)) = term.named() {
             self.uses.insert(id, used.span);
         }
         id

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use crate::language::names::Names;
-use crate::language::syntax::{Data, DataKind, Name, RuleBody, Term, TermKind, Use};
+use crate::language::syntax::{Data, DataKind, Name, Named, RuleBody, Term, Use};
 
 /// The terms that `per` may visit in one spec. An equation is visited once for each way in which
 /// the key is passed to it, and those can be very many.
@@ -56,15 +56,9 @@ pub(super) fn named_in<'m>(
     let (mut uses, mut entered) = (vec![], HashSet::new());
     let mut pending = vec![(term, aliases)];
     while let Some((term, mut aliases)) = pending.pop() {
-        let own_size = match &term.kind {
-            TermKind::Event(used) | TermKind::Filter(used, ..) | TermKind::Call(used) => used.span,
-            TermKind::Empty
-            | TermKind::All
-            | TermKind::Run(..)
-            | TermKind::Repeat(..)
-            | TermKind::If(..)
-            | TermKind::Let(..)
-            | TermKind::Deadline(..) => Default::default(),
+        let own_size = match term.named() {
+            Some(Named::EventType(used) | Named::Equation(used)) => used.span,
+            Some(Named::Variables(_)) | None => Default::default(),
         };
         let operands: Vec<_> = term.operands().collect();
         let cost = (1 + aliases.len()) * (1 + operands.len());
@@ -72,12 +66,12 @@ pub(super) fn named_in<'m>(
         if *work == 0 {
             return None;
         }
-        match &term.kind {
-            TermKind::Event(used) | TermKind::Filter(used, ..) => {
-                uses.push(numbered_by(used, &aliases));
+        match term.named() {
+            Some(Named::EventType(used)) => uses.push(numbered_by(used, &aliases)),
+            Some(Named::Variables(hidden)) => {
+                hidden.iter().for_each(|it| _ = aliases.remove(&*it.text))
             }
-            TermKind::Let(hidden, _) => hidden.iter().for_each(|it| _ = aliases.remove(&*it.text)),
-            TermKind::Call(call) => {
+            Some(Named::Equation(call)) => {
                 if let Some(id) = names.definition(call) {
                     let callee = &names.module.definitions[id];
                     let inner = passed(&aliases, &callee.parameters, &call.arguments);
@@ -86,12 +80,7 @@ pub(super) fn named_in<'m>(
                     }
                 }
             }
-            TermKind::Empty
-            | TermKind::All
-            | TermKind::Run(..)
-            | TermKind::Repeat(..)
-            | TermKind::If(..)
-            | TermKind::Deadline(..) => {}
+            None => {}
         }
         pending.extend(operands.into_iter().rev().map(|operand| (operand, aliases.clone())));
     }

@@ -4,8 +4,8 @@ use super::lexer::Kind;
 use super::parser::{Parsed, Parser};
 use super::slips::Spot;
 use crate::language::report::Problem;
-use crate::language::syntax::{Data, DataKind, Operator, Repetition, Term, TermKind, Use};
-use crate::program::{DeadlineKind, Span};
+use crate::language::syntax::{Data, DataKind, Operator, Term, TermKind, Use};
+use crate::program::{DeadlineKind, Span, Suffix};
 
 /// Loosest first. Deadlines are tighter than all of them, and concatenation tighter still.
 const OPERATORS: [(&str, Operator); 3] =
@@ -34,7 +34,7 @@ impl Parser<'_> {
             let seconds = self.duration()?;
             let span = self.since(term.outer);
             term = Term::new(TermKind::Deadline(kind, Box::new(term), seconds), span)?;
-            if self.at_term() || matches!(self.peek().text, "*" | "+" | "?" | "!") {
+            if self.at_term() || Suffix::written_as(self.peek().text).is_some() {
                 let help = "a deadline follows all the events that it covers: `a b within 5s`; \
                             to go on after it, write `(a b within 5s) c`";
                 return Err(self.unexpected_at(Spot::AfterDeadline, "`;`", help));
@@ -71,36 +71,31 @@ impl Parser<'_> {
 
     fn repetition(&mut self) -> Parsed<Term> {
         let mut term = self.primary()?;
-        while let Some(repetition) = self.suffix()? {
-            let span = self.since(term.outer);
-            term = Term::new(TermKind::Repeat(Box::new(term), repetition), span)?;
+        loop {
+            let start = term.outer;
+            let kind = if let Some(suffix) = Suffix::written_as(self.peek().text) {
+                self.advance();
+                TermKind::Suffixed(suffix, Box::new(term))
+            } else if self.at("{") && !matches!(self.ahead(1).text, "let" | "var") {
+                TermKind::Times(Box::new(term), self.count()?)
+            } else {
+                return Ok(term);
+            };
+            term = Term::new(kind, self.since(start))?;
         }
-        Ok(term)
     }
 
-    fn suffix(&mut self) -> Parsed<Option<Repetition>> {
-        let repetition = match self.peek().text {
-            "*" => Repetition::Star,
-            "+" => Repetition::Plus,
-            "?" => Repetition::Optional,
-            "!" => Repetition::Prefixes,
-            "{" if !matches!(self.ahead(1).text, "let" | "var") => {
-                self.advance();
-                let count = self.value()?;
-                let help = match self.at(",") {
-                    true => {
-                        "a count is one number: write `E{2} E*` for two or more times, and \
-                         `E{2} E?{3}` for two to five"
-                    }
-                    false => "braces hold a count, `E{3}`, or a binder, `{let x; E}`",
-                };
-                self.expect("}", help)?;
-                return Ok(Some(Repetition::Times(count)));
-            }
-            _ => return Ok(None),
-        };
+    fn count(&mut self) -> Parsed<Data> {
         self.advance();
-        Ok(Some(repetition))
+        let count = self.value()?;
+        let help = if self.at(",") {
+            "a count is one number: write `E{2} E*` for two or more times, and `E{2} E?{3}` for \
+             two to five"
+        } else {
+            "braces hold a count, `E{3}`, or a binder, `{let x; E}`"
+        };
+        self.expect("}", help)?;
+        Ok(count)
     }
 
     fn primary(&mut self) -> Parsed<Term> {

@@ -11,7 +11,7 @@ use std::collections::HashSet;
 pub(super) use self::data::{Data, DataKind};
 pub(super) use self::rule::{Aggregate, Clock, Comment, Rule, RuleBody, Selection};
 use super::report::Problem;
-use crate::program::{DeadlineKind, Span};
+use crate::program::{DeadlineKind, Span, Suffix};
 use crate::value::Value;
 use crate::{Limits, Notation};
 
@@ -149,7 +149,8 @@ pub(super) enum TermKind {
     Call(Use),
     /// At least two operands.
     Run(Operator, Vec<Term>),
-    Repeat(Box<Term>, Repetition),
+    Suffixed(Suffix, Box<Term>),
+    Times(Box<Term>, Data),
     Filter(Use, Box<Term>, Option<Box<Term>>),
     If(Data, Box<Term>, Box<Term>),
     Let(Vec<Name>, Box<Term>),
@@ -165,12 +166,12 @@ pub(super) enum Operator {
     Shuffle,
 }
 
-pub(super) enum Repetition {
-    Star,
-    Plus,
-    Optional,
-    Prefixes,
-    Times(Data),
+/// What a term names itself, apart from its operands and its data.
+pub(super) enum Named<'t> {
+    EventType(&'t Use),
+    Equation(&'t Use),
+    /// It binds these in its operands.
+    Variables(&'t [Name]),
 }
 
 impl Term {
@@ -192,13 +193,24 @@ impl Term {
         let (several, last): (&[Term], Option<&Term>) = match &self.kind {
             TermKind::Empty | TermKind::All | TermKind::Event(_) | TermKind::Call(_) => (&[], None),
             TermKind::Run(_, operands) => (operands, None),
-            TermKind::Repeat(inner, _)
+            TermKind::Suffixed(_, inner)
+            | TermKind::Times(inner, _)
             | TermKind::Let(_, inner)
             | TermKind::Deadline(_, inner, _) => (&[], Some(inner)),
             TermKind::Filter(_, a, b) => (std::slice::from_ref(a), b.as_deref()),
             TermKind::If(_, a, b) => (std::slice::from_ref(a), Some(b)),
         };
         several.iter().chain(last)
+    }
+
+    pub fn named(&self) -> Option<Named<'_>> {
+        use TermKind::*;
+        match &self.kind {
+            Event(used) | Filter(used, ..) => Some(Named::EventType(used)),
+            Call(call) => Some(Named::Equation(call)),
+            Let(variables, _) => Some(Named::Variables(variables)),
+            Empty | All | Run(..) | Suffixed(..) | Times(..) | If(..) | Deadline(..) => None,
+        }
     }
 
     /// Visits this term and those inside it.

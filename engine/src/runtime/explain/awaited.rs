@@ -117,12 +117,9 @@ impl Walk<'_> {
                 self.node(planner, right)
             }
             Form::Repeat(_) if !matches!(planner.rounds(), Some(1..)) => Ok(()),
-            &Form::Star(body)
-            | &Form::Plus(body, _)
-            | &Form::Optional(body)
-            | &Form::Prefixes(body)
-            | &Form::Deadline(_, body, _)
-            | &Form::Repeat(body) => self.node(planner, body),
+            &Form::Suffixed(_, body, _) | &Form::Deadline(_, body, _) | &Form::Repeat(body) => {
+                self.node(planner, body)
+            }
             Form::If(condition, yes, no) => {
                 let branch = planner.branch(condition, *yes, *no)?;
                 self.node(planner, branch)

@@ -2,6 +2,7 @@
 
 use super::{Env, Term, Totals};
 use crate::compiled::Form;
+use crate::program::Suffix;
 use crate::stack::Deep;
 
 /// Once settled it has two operands or more, none of them empty or itself a sequence.
@@ -86,7 +87,7 @@ impl Sequence {
     fn repeats_first_star(&self, operand: &Term, env: Env) -> bool {
         matches!((operand, self.stack.last()), (Term::Leaf(new), Some(Term::Leaf(first)))
             if new.node == first.node
-                && matches!(env.code[new.node].form, Form::Star(_))
+                && matches!(env.code[new.node].form, Form::Suffixed(Suffix::Star, ..))
                 && new.slots == first.slots)
     }
 

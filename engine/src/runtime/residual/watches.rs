@@ -1,4 +1,4 @@
-//! Works out what a term is waiting for, as `compiled::waking` does for a node.
+//! Works out what a term is waiting for, by the rules of [`Waking`].
 //!
 //! The answer depends on the term alone, so the index need not remember it: asking again just
 //! before a change gives the entries to remove.
@@ -6,8 +6,7 @@
 use smallvec::SmallVec;
 
 use super::{Closure, Role, Spine, Term, Watch};
-use crate::compiled::{Code, KeyPart};
-use crate::program::DeadlineKind;
+use crate::compiled::{Code, KeyPart, Waking};
 use crate::solver;
 use crate::value::Value;
 
@@ -19,19 +18,13 @@ const MOST_TERMS: usize = 64;
 /// Adds watches that fit every event for which an operand in `role` must be visited.
 #[inline]
 pub(super) fn of_operand(role: Role, operand: &Term, code: &Code, out: &mut Watches) {
-    let ignores_others = match operand {
-        Term::Leaf(closure) => Some(of_closure(closure, code, out)),
-        Term::Filter(filter) if role == Role::Filter => {
-            of_closure(&filter.test, code, out);
-            return;
-        }
-        Term::Empty
-        | Term::All
-        | Term::Sequence(_)
-        | Term::Spine(_)
-        | Term::Filter(_)
-        | Term::Wrapper(_)
-        | Term::Deadline(_) => Walk { code, out, budget: MOST_TERMS }.term(operand),
+    let ignores_others = if let Term::Leaf(closure) = operand {
+        Some(of_closure(closure, code, out))
+    } else if let (Role::Filter, Term::Filter(filter)) = (role, operand) {
+        of_closure(&filter.test, code, out);
+        return;
+    } else {
+        Walk { code, out, budget: MOST_TERMS }.term(operand)
     };
     // An intersection can pass over an operand that ignores the event, and a shuffle one that rejects it.
     if ignores_others != Some(role == Role::Intersect) {
@@ -79,6 +72,26 @@ fn of_closure(closure: &Closure, code: &Code, out: &mut Watches) -> bool {
     node.ignores_others
 }
 
+/// Whether a term ignores an event that fits no watch; `None` if it must see every event. The
+/// watches themselves go straight into one list.
+impl Waking for Option<bool> {
+    fn always() -> Self {
+        None
+    }
+
+    fn is_always(&self) -> bool {
+        self.is_none()
+    }
+
+    fn ignores_others(&self) -> bool {
+        *self == Some(true)
+    }
+
+    fn with(self, other: Self, ignores_others: bool) -> Self {
+        self.and(other).and(Some(ignores_others))
+    }
+}
+
 struct Walk<'a> {
     code: &'a Code,
     out: &'a mut Watches,
@@ -86,7 +99,6 @@ struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    /// Whether the term ignores an event that fits no watch; `None` if it must see every event.
     fn term(&mut self, term: &Term) -> Option<bool> {
         self.budget = self.budget.checked_sub(1)?;
         match term {
@@ -96,35 +108,26 @@ impl Walk<'_> {
             Term::Sequence(sequence) => {
                 let mut operands = sequence.iter();
                 let mut last = operands.next()?;
-                let ignores_others = self.term(last)?;
+                let mut ignores_others = self.term(last)?;
                 while last.ends()
                     && let Some(next) = operands.next()
                 {
-                    if self.term(next)? {
-                        return None;
-                    }
+                    ignores_others = Some(ignores_others).followed_by(self.term(next))?;
                     last = next;
                 }
                 Some(ignores_others)
             }
             Term::Spine(spine) => self.spine(spine),
             Term::Filter(filter) => {
-                let ignores_others = self.term(&filter.otherwise)?;
-                let mark = self.out.len();
-                if !filter.test.slots.is_empty() || self.term(&filter.then) != Some(ignores_others)
-                {
-                    self.out.truncate(mark);
-                    of_closure(&filter.test, self.code, self.out);
-                }
-                Some(ignores_others)
+                let (otherwise, length) = (self.term(&filter.otherwise)?, self.out.len());
+                let then = filter.test.slots.is_empty().then(|| self.term(&filter.then));
+                Some(otherwise).filtered(then, || {
+                    self.out.truncate(length);
+                    Some(of_closure(&filter.test, self.code, self.out))
+                })
             }
             Term::Wrapper(wrapper) => self.term(&wrapper.body),
-            Term::Deadline(deadline) => {
-                // An event that the body ignores still sets a new deadline under `every`.
-                let ignores_others = self.term(&deadline.body)?;
-                (!ignores_others || deadline.timer.kind() == DeadlineKind::Within)
-                    .then_some(ignores_others)
-            }
+            Term::Deadline(it) => self.term(&it.body).timed(it.timer.kind(), true),
         }
     }
 
@@ -135,16 +138,11 @@ impl Walk<'_> {
             return Some(ignores_others);
         }
         for (role, operand) in spine.layers().rev() {
-            if let (Role::Filter, Term::Filter(filter)) = (role, operand) {
-                of_closure(&filter.test, self.code, self.out);
-                continue;
-            }
-            let operand_ignores = self.term(operand)?;
-            ignores_others = if role == Role::Intersect {
-                ignores_others && operand_ignores
-            } else {
-                ignores_others || operand_ignores
+            let layer = match (role, operand) {
+                (Role::Filter, Term::Filter(it)) => Some(of_closure(&it.test, self.code, self.out)),
+                _ => self.term(operand),
             };
+            ignores_others = Some(ignores_others).joined(role, layer)?;
         }
         Some(ignores_others)
     }

@@ -34,10 +34,7 @@ impl Printer<'_> {
                     self.binary(pair.left, " /\\ ", pair.right, Level::Intersect, needed)
                 }
             },
-            &Form::Star(body) => self.postfix(body, "*"),
-            &Form::Plus(body, _) => self.postfix(body, "+"),
-            &Form::Optional(body) => self.postfix(body, "?"),
-            &Form::Prefixes(body) => self.postfix(body, "!"),
+            &Form::Suffixed(suffix, body, _) => self.postfix(body, suffix.properties().symbol),
             &Form::Repeat(body) => self.rounds(body, &Expr::Var(self.code.counter)),
             &Form::Filter { test, then, otherwise } => {
                 self.enclosed(Level::Open, needed, |this| this.node_filter(test, then, otherwise))

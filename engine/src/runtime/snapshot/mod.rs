@@ -42,7 +42,7 @@ pub(crate) use write::write;
 
 use crate::Semantics;
 use crate::compiled::{Form, Operator};
-use crate::program::{DeadlineKind, Program, Var};
+use crate::program::{DeadlineKind, Program, Suffix, Var};
 use crate::runtime::residual::{Ending, Role};
 
 const MAGIC: &[u8; 4] = b"TWRS";
@@ -90,10 +90,10 @@ fn node_kind(form: &Form) -> u8 {
         Form::Union(..) => 4,
         Form::Pair(pair) if pair.operator == Operator::Shuffle => 5,
         Form::Pair(_) => 6,
-        Form::Star(_) => 7,
-        Form::Plus(..) => 8,
-        Form::Optional(_) => 9,
-        Form::Prefixes(_) => 10,
+        Form::Suffixed(Suffix::Star, ..) => 7,
+        Form::Suffixed(Suffix::Plus, ..) => 8,
+        Form::Suffixed(Suffix::Optional, ..) => 9,
+        Form::Suffixed(Suffix::Prefixes, ..) => 10,
         Form::Repeat(_) => 11,
         Form::Filter { .. } => 12,
         Form::If(..) => 13,

@@ -1,7 +1,7 @@
 //! Copies values between closures and the frame, and computes with the frame's values.
 
 use super::{Halt, Planned, Planner};
-use crate::compiled::{Answer, Form, NodeId, is_computed};
+use crate::compiled::{Answer, NodeId, Shortcut, is_computed};
 use crate::program::{Expr, Var};
 use crate::runtime::residual::{Closure, Ending, OpenId, Slot, Term, slots_from};
 use crate::solver;
@@ -162,8 +162,7 @@ impl Planner<'_> {
     pub fn close(&mut self, id: NodeId) -> Planned<Term> {
         let node = &self.code[id];
         if node.needs_no_evaluation {
-            let ending = if node.ends == Answer::Yes { Ending::Yes } else { Ending::No };
-            return Ok(Term::Leaf(self.capture(id, ending)));
+            return Ok(Term::Leaf(self.capture(id, node.known_ending())));
         }
         self.close_in_full(id)
     }
@@ -171,36 +170,23 @@ impl Planner<'_> {
     fn close_in_full(&mut self, id: NodeId) -> Planned<Term> {
         let node = &self.code[id];
         self.spend(1)?;
-        match &node.form {
-            Form::Empty => return Ok(Term::Empty),
-            Form::All => return Ok(Term::All),
-            Form::Repeat(_) if self.rounds() == Some(0) => return Ok(Term::Empty),
-            Form::If(condition, yes, no) if self.is_ground(condition) => {
-                let branch = self.branch(condition, *yes, *no)?;
+        match node.form.shortcut() {
+            Some(Shortcut::Empty) => return Ok(Term::Empty),
+            Some(Shortcut::All) => return Ok(Term::All),
+            Some(Shortcut::Rounds) if self.rounds() == Some(0) => return Ok(Term::Empty),
+            Some(Shortcut::Branch(condition, yes, no)) if self.is_ground(condition) => {
+                let branch = self.branch(condition, yes, no)?;
                 return deeper(|| self.close(branch));
             }
-            Form::Call(target, arguments)
+            Some(Shortcut::Call(target, arguments))
                 if arguments.iter().all(|(_, expr)| !is_computed(expr) || self.is_ground(expr)) =>
             {
-                return match self.code[*target].needs_no_evaluation {
-                    true => self.calling(arguments, |this| this.close(*target)),
-                    false => deeper(|| self.calling(arguments, |this| this.close(*target))),
+                return match self.code[target].needs_no_evaluation {
+                    true => self.calling(arguments, |this| this.close(target)),
+                    false => deeper(|| self.calling(arguments, |this| this.close(target))),
                 };
             }
-            Form::Atom(_)
-            | Form::Concat(..)
-            | Form::Union(..)
-            | Form::Pair(_)
-            | Form::Star(_)
-            | Form::Plus(..)
-            | Form::Optional(_)
-            | Form::Prefixes(_)
-            | Form::Repeat(_)
-            | Form::Filter { .. }
-            | Form::If(..)
-            | Form::Let(..)
-            | Form::Call(..)
-            | Form::Deadline(..) => {}
+            Some(Shortcut::Rounds | Shortcut::Branch(..) | Shortcut::Call(..)) | None => {}
         }
         let mut closure = self.capture(id, Ending::No);
         if node.universal && closure.is_ground() {

@@ -5,6 +5,7 @@
 
 use super::{Checkpoint, Context, Outcome, Planned, Planner};
 use crate::compiled::{Form, NodeId, Operator};
+use crate::program::Suffix;
 use crate::runtime::residual::{Sequence, Term};
 use crate::stack::deeper;
 
@@ -51,16 +52,18 @@ impl Planner<'_> {
                 let branch = self.branch(condition, yes, no)?;
                 self.become_operand(branch, around)
             }
-            Form::Optional(body) => self.become_operand(body, around),
-            Form::Star(body) => self.unfold_star(id, body, around),
-            Form::Plus(body, star) => self.unfold_plus(body, star, around),
+            Form::Suffixed(suffix, body, star) => match suffix {
+                Suffix::Star => self.unfold_star(id, body, around),
+                Suffix::Plus => self.unfold_plus(body, star.unwrap_or(id), around),
+                Suffix::Optional => self.become_operand(body, around),
+                Suffix::Prefixes => self.unfold_prefixes(body, around),
+            },
             Form::Repeat(body) => self.unfold_round(id, body, around),
             Form::Let(ref variables, body) => self.unfold_binder(variables, body, around),
             Form::Call(target, ref arguments) => self.unfold_call(target, arguments, around),
             Form::Deadline(kind, body, ref seconds) => {
                 self.unfold_deadline(kind, body, seconds, around)
             }
-            Form::Prefixes(body) => self.unfold_prefixes(body, around),
             Form::Filter { test, then, otherwise } => {
                 self.unfold_filter(test, (then, otherwise), code[id].chains, around)
             }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use crate::program::{NodeId, Var};
+use crate::program::{NodeId, Suffix, Var};
 use crate::value::Value;
 
 /// A binder's variable, renamed so that it captures no other.
@@ -42,10 +42,7 @@ pub(super) enum Term {
     Intersect(Rc<Term>, Rc<Term>),
     Union(Rc<Term>, Rc<Term>),
     Shuffle(Rc<Term>, Rc<Term>),
-    Star(Rc<Term>),
-    Plus(Rc<Term>),
-    Optional(Rc<Term>),
-    Prefixes(Rc<Term>),
+    Suffixed(Suffix, Rc<Term>),
     /// The count is at least 1.
     Times(Rc<Term>, u128),
     Filter(NodeId, Scope, Rc<Term>, Rc<Term>),
@@ -66,13 +63,7 @@ impl Term {
         use Term::*;
         let operands = match self {
             Folded(..) | Empty | All | Stuck | Atom(..) => [None, None],
-            Star(a)
-            | Plus(a)
-            | Optional(a)
-            | Prefixes(a)
-            | Times(a, _)
-            | Let(_, a)
-            | Deadline(_, _, a, _) => [Some(a), None],
+            Suffixed(_, a) | Times(a, _) | Let(_, a) | Deadline(_, _, a, _) => [Some(a), None],
             Concat(a, b) | Intersect(a, b) | Union(a, b) | Shuffle(a, b) | Filter(_, _, a, b) => {
                 [Some(a), Some(b)]
             }
@@ -92,7 +83,7 @@ impl Term {
                 Some(scope)
             }
             Empty | All | Stuck | Concat(..) | Intersect(..) | Union(..) | Shuffle(..) => None,
-            Star(_) | Plus(_) | Optional(_) | Prefixes(_) | Times(..) | Let(..) => None,
+            Suffixed(..) | Times(..) | Let(..) => None,
         };
         scope.is_some_and(|scope| scope.values().any(|slot| *slot == Slot::Hole(hole)))
             || self.operands().any(|operand| operand.mentions(hole))
@@ -133,10 +124,7 @@ impl Term {
             Intersect(a, b) => Intersect(term(a), term(b)),
             Union(a, b) => Union(term(a), term(b)),
             Shuffle(a, b) => Shuffle(term(a), term(b)),
-            Star(a) => Star(term(a)),
-            Plus(a) => Plus(term(a)),
-            Optional(a) => Optional(term(a)),
-            Prefixes(a) => Prefixes(term(a)),
+            Suffixed(suffix, a) => Suffixed(*suffix, term(a)),
             Times(a, count) => Times(term(a), *count),
         }
     }

@@ -7,6 +7,7 @@ use super::term::{Bindings, Scope, Slot, Term, Timer, tidy};
 use super::unfold::Source;
 use super::{Moment, Unanswered};
 use crate::Semantics;
+use crate::program::Suffix::{Optional, Plus, Prefixes, Star};
 use crate::program::{DeadlineKind, NodeId};
 use crate::value::Value;
 use crate::{solver, time};
@@ -78,10 +79,12 @@ impl<'a> Step<'a> {
                     None => (tidy(Let(*hole, body)), bound),
                 })
                 .collect(),
-            Star(a) | Plus(a) => self.within(a, |rest| Concat(rest, Rc::new(Star(a.clone()))))?,
-            Optional(a) | Times(a, 1) => self.moves(a)?,
+            Suffixed(Star | Plus, a) => {
+                self.within(a, |rest| Concat(rest, Rc::new(Suffixed(Star, a.clone()))))?
+            }
+            Suffixed(Optional, a) | Times(a, 1) => self.moves(a)?,
             Times(a, n) => self.within(a, |rest| Concat(rest, Rc::new(Times(a.clone(), n - 1))))?,
-            Prefixes(a) => self.within(a, Prefixes)?,
+            Suffixed(Prefixes, a) => self.within(a, |a| Suffixed(Prefixes, a))?,
             Deadline(node, scope, a, timer) => (self.moves(a)?.into_iter())
                 .map(|(a, bound)| {
                     let timer = match (self.source.deadline(*node).0, timer) {
@@ -163,8 +166,8 @@ pub(super) fn may_end(source: &Source, term: &Rc<Term>) -> bool {
     match &*source.unfold(term) {
         Folded(..) => unreachable!("the term is unfolded"),
         Atom(..) | Stuck => false,
-        Empty | All | Star(_) | Optional(_) | Prefixes(_) => true,
-        Plus(a) | Times(a, _) | Let(_, a) | Deadline(_, _, a, _) => may_end(source, a),
+        Empty | All | Suffixed(Star | Optional | Prefixes, _) => true,
+        Suffixed(Plus, a) | Times(a, _) | Let(_, a) | Deadline(_, _, a, _) => may_end(source, a),
         Union(a, b) => may_end(source, a) || may_end(source, b),
         Concat(a, b) | Intersect(a, b) | Shuffle(a, b) | Filter(_, _, a, b) => {
             may_end(source, a) && may_end(source, b)
@@ -183,11 +186,8 @@ pub(super) fn can_go_on(source: &Source, term: &Rc<Term>) -> bool {
         Union(a, b) | Shuffle(a, b) | Filter(_, _, a, b) => {
             can_go_on(source, a) || can_go_on(source, b)
         }
-        Star(a)
-        | Plus(a)
-        | Optional(a)
+        Suffixed(Star | Plus | Optional | Prefixes, a)
         | Times(a, _)
-        | Prefixes(a)
         | Let(_, a)
         | Deadline(_, _, a, _) => can_go_on(source, a),
     }

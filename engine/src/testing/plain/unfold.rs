@@ -37,7 +37,7 @@ impl<'s> Source<'s> {
             Concat(a, b) | Intersect(a, b) | Union(a, b) | Shuffle(a, b) => {
                 (vec![*a, *b], &[], &[])
             }
-            Star(a) | Plus(a) | Optional(a) | Prefixes(a) => (vec![*a], &[], &[]),
+            Suffixed(_, a) => (vec![*a], &[], &[]),
             Times(a, count) | Deadline(_, a, count) => (vec![*a], from_ref(count), &[]),
             Filter(atom, a, b) => ([*a].into_iter().chain(*b).collect(), &atom.arguments, &[]),
             If(condition, a, b) => (vec![*a, *b], from_ref(condition), &[]),
@@ -80,10 +80,7 @@ impl<'s> Source<'s> {
             NodeKind::Intersect(a, b) => Term::Intersect(fold(a), fold(b)),
             NodeKind::Union(a, b) => Term::Union(fold(a), fold(b)),
             NodeKind::Shuffle(a, b) => Term::Shuffle(fold(a), fold(b)),
-            NodeKind::Star(a) => Term::Star(fold(a)),
-            NodeKind::Plus(a) => Term::Plus(fold(a)),
-            NodeKind::Optional(a) => Term::Optional(fold(a)),
-            NodeKind::Prefixes(a) => Term::Prefixes(fold(a)),
+            NodeKind::Suffixed(suffix, a) => Term::Suffixed(*suffix, fold(a)),
             NodeKind::Times(a, count) => match compute(count, scope).as_integer() {
                 Some(0) => Term::Empty,
                 Some(count @ 1..) => Term::Times(fold(a), count.unsigned_abs()),

@@ -94,29 +94,13 @@ impl Planner<'_> {
     }
 
     fn layering(&mut self, id: NodeId) -> Planned<Option<Layering>> {
-        Ok(match self.code[id].form {
-            Form::Pair(pair) => {
-                Some(pair.as_layer(self.close(pair.left)?, self.close(pair.right)?))
-            }
-            Form::Filter { test, then, otherwise } => {
-                let (test, then) = (self.capture(test, Ending::No), self.close(then)?);
-                let layer = Filter::term(test, then, Term::Empty, self.env());
-                Some((Role::Filter, layer, self.close(otherwise)?))
-            }
-            Form::Empty
-            | Form::All
-            | Form::Atom(_)
-            | Form::Concat(..)
-            | Form::Union(..)
-            | Form::Star(_)
-            | Form::Plus(..)
-            | Form::Optional(_)
-            | Form::Prefixes(_)
-            | Form::Repeat(_)
-            | Form::If(..)
-            | Form::Let(..)
-            | Form::Call(..)
-            | Form::Deadline(..) => None,
-        })
+        let form = &self.code[id].form;
+        if let Form::Pair(pair) = *form {
+            return Ok(Some(pair.as_layer(self.close(pair.left)?, self.close(pair.right)?)));
+        }
+        let Form::Filter { test, then, otherwise } = *form else { return Ok(None) };
+        let (test, then) = (self.capture(test, Ending::No), self.close(then)?);
+        let layer = Filter::term(test, then, Term::Empty, self.env());
+        Ok(Some((Role::Filter, layer, self.close(otherwise)?)))
     }
 }
