@@ -28,12 +28,17 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// A wildcard would hide a new kind of term. Modules that match on little else refuse all of them.
+#![warn(clippy::match_wildcard_for_single_variants)]
+
 mod compiled;
 mod error;
+#[allow(clippy::match_wildcard_for_single_variants, reason = "it matches on no kind of term")]
 mod event;
 mod language;
 mod limits;
 mod monitor;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod program;
 mod runtime;
 mod solver;

@@ -4,27 +4,10 @@ use std::collections::VecDeque;
 
 use super::form::Detail;
 use super::{Form, Node, NodeId};
-use crate::Limits;
-use crate::program::Var;
-
-const WORDS: usize = (Limits::SPEC_VARIABLES + 1).div_ceil(64);
-
-#[derive(Clone, Copy, Default, PartialEq)]
-struct Variables([u64; WORDS]);
-
-impl Variables {
-    fn set(&mut self, var: Var, member: bool) {
-        let (word, bit) = (&mut self.0[var.0 as usize / 64], 1 << (var.0 % 64));
-        *word = if member { *word | bit } else { *word & !bit };
-    }
-
-    fn has(&self, var: Var) -> bool {
-        self.0[var.0 as usize / 64] & (1 << (var.0 % 64)) != 0
-    }
-}
+use crate::program::{Var, VarSet};
 
 pub(super) fn find(nodes: &mut [Node], users: &[Vec<NodeId>], counter: Var) {
-    let mut free = vec![Variables::default(); nodes.len()];
+    let mut free = vec![VarSet::NONE; nodes.len()];
     let mut pending: VecDeque<usize> = (0..nodes.len()).collect();
     let mut is_pending = vec![true; nodes.len()];
     while let Some(index) = pending.pop_front() {
@@ -39,29 +22,19 @@ pub(super) fn find(nodes: &mut [Node], users: &[Vec<NodeId>], counter: Var) {
         }
     }
     for (node, free) in nodes.iter_mut().zip(free) {
-        node.captures = (0..=counter.0).map(Var).filter(|var| free.has(*var)).collect();
+        node.captures = (0..=counter.0).map(Var).filter(|var| free.contains(*var)).collect();
     }
 }
 
-fn free_in(form: &Form, free: &[Variables], counter: Var) -> Variables {
-    let mut found = Variables::default();
-    for operand in form.operands() {
-        found.0.iter_mut().zip(free[operand.index()].0).for_each(|(word, more)| *word |= more);
-    }
-    let details = form.details();
-    for detail in &details {
-        if let Detail::Binds(var) = detail {
-            found.set(*var, false);
+fn free_in(form: &Form, free: &[VarSet], counter: Var) -> VarSet {
+    let mut inside = form.operands().fold(VarSet::NONE, |set, operand| set | free[operand.index()]);
+    let mut own = if let Form::Repeat(_) = form { VarSet::of(&[counter]) } else { VarSet::NONE };
+    for detail in form.details() {
+        match detail {
+            Detail::Binds(var) => inside = inside - VarSet::of(&[var]),
+            Detail::Data(expr) => expr.each_variable(&mut |var| own = own.with(var)),
+            Detail::Variety(_) | Detail::Matcher(_) => {}
         }
     }
-    // A call's arguments are outside the scope of its parameters.
-    for detail in &details {
-        if let Detail::Data(expr) = detail {
-            expr.each_variable(&mut |var| found.set(var, true));
-        }
-    }
-    if let Form::Repeat(_) = form {
-        found.set(counter, true);
-    }
-    found
+    inside | own
 }

@@ -53,25 +53,21 @@ impl Form {
 
     /// Whether it accepts every trace. False is always safe.
     pub(super) fn is_universal(&self, nodes: &[Node]) -> bool {
+        use Form::*;
         let universal = |id: NodeId| nodes[id.index()].universal;
         match *self {
-            Form::All => true,
-            Form::Empty | Form::Atom(_) | Form::Repeat(_) | Form::Deadline(..) => false,
-            Form::Suffixed(Suffix::Star, body, _)
-                if let Form::Atom(test) = &nodes[body.index()].form =>
-            {
+            All => true,
+            Empty | Atom(_) | Repeat(_) | Deadline(..) => false,
+            Suffixed(Suffix::Star, body, _) if let Atom(test) = &nodes[body.index()].form => {
                 test.negated && test.comparisons.as_deref().is_some_and(<[_]>::is_empty)
             }
-            Form::Suffixed(suffix, ..) => match suffix.properties().ends {
+            Suffixed(suffix, ..) => match suffix.properties().ends {
                 Ends::Always | Ends::AsOperand => self.operands().all(universal),
             },
-            Form::Filter { then, otherwise, .. } => universal(then) && universal(otherwise),
-            Form::Concat(..)
-            | Form::Union(..)
-            | Form::Pair(_)
-            | Form::If(..)
-            | Form::Let(..)
-            | Form::Call(..) => self.operands().all(universal),
+            Filter { then, otherwise, .. } => universal(then) && universal(otherwise),
+            Concat(..) | Union(..) | Pair(_) | If(..) | Let(..) | Call(..) => {
+                self.operands().all(universal)
+            }
         }
     }
 
@@ -99,16 +95,13 @@ impl Form {
             Form::Union(left, right) | Form::If(_, left, right) => {
                 analysis.of(left).made_to_notice().with(analysis.of(right).made_to_notice(), false)
             }
-            Form::Pair(pair) => {
-                let (role, ..) = pair.as_layer((), ());
-                analysis.of(pair.left).joined(role, analysis.of(pair.right))
-            }
+            Form::Pair(pair) => analysis.of(pair.left).joined(pair.role(), analysis.of(pair.right)),
             Form::Filter { test, then, otherwise } => {
                 let (then, otherwise) = (analysis.of(then), analysis.of(otherwise));
                 let then = nodes[test.index()].captures.is_empty().then_some(then);
                 otherwise.filtered(then, || analysis.of(test))
             }
-            Form::Let(ref variables, body) => analysis.of(body).hiding(variables),
+            Form::Let(ref variables, body) => analysis.of(body).outside(variables, &[]),
             Form::Call(target, ref arguments) => analysis.of(target).called_with(arguments),
         }
     }

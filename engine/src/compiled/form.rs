@@ -4,8 +4,9 @@ use super::NodeId;
 use crate::event::{Mask, PathId};
 use crate::program::{Atom, DeadlineKind, Expr, MatcherId, Suffix, Var};
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) enum Form {
+    #[default]
     Empty,
     All,
     Atom(Box<Test>),
@@ -86,6 +87,10 @@ impl Role {
 }
 
 impl Pair {
+    pub fn role(self) -> Role {
+        self.as_layer((), ()).0
+    }
+
     /// The operand that becomes a layer of a spine, with its role, and the one that goes inside it.
     #[inline(always)]
     pub fn as_layer<T>(self, left: T, right: T) -> (Role, T, T) {
@@ -112,17 +117,14 @@ pub(super) enum Detail<'a> {
 impl Form {
     /// The nodes that this one refers to.
     pub fn operands(&self) -> impl Iterator<Item = NodeId> + use<> {
+        use Form::*;
         let operands = match *self {
-            Form::Empty | Form::All | Form::Atom(_) => [None; 3],
-            Form::Suffixed(_, a, b) => [Some(a), b, None],
-            Form::Repeat(a) | Form::Let(_, a) | Form::Deadline(_, a, _) | Form::Call(a, _) => {
-                [Some(a), None, None]
-            }
-            Form::Concat(a, b)
-            | Form::Union(a, b)
-            | Form::If(_, a, b)
-            | Form::Pair(Pair { left: a, right: b, .. }) => [Some(a), Some(b), None],
-            Form::Filter { test, then, otherwise } => [Some(test), Some(then), Some(otherwise)],
+            Empty | All | Atom(_) => [None; 3],
+            Repeat(a) | Let(_, a) | Deadline(_, a, _) | Call(a, _) => [Some(a), None, None],
+            Suffixed(_, a, b) => [Some(a), b, None],
+            Concat(a, b) | Union(a, b) | If(_, a, b) => [Some(a), Some(b), None],
+            Pair(pair) => [Some(pair.left), Some(pair.right), None],
+            Filter { test, then, otherwise } => [Some(test), Some(then), Some(otherwise)],
         };
         operands.into_iter().flatten()
     }

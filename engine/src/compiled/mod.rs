@@ -3,11 +3,14 @@
 
 mod captures;
 mod dispatch;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod facts;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod form;
 mod graph;
 mod meaning;
 mod moves;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod nodes;
 mod outlook;
 mod waking;
@@ -48,7 +51,7 @@ pub(crate) struct Code {
     hasher: RandomState,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Node {
     pub form: Form,
     pub span: Span,

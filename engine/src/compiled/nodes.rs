@@ -5,8 +5,7 @@ use std::mem::{Discriminant, discriminant};
 use foldhash::HashMap;
 
 use super::form::Detail;
-use super::{Answer, Comparison, Form, Node, Operator, Pair, Test};
-use crate::event::Mask;
+use super::{Comparison, Form, Node, Operator, Pair, Test};
 use crate::event::matching::{Clause, Matcher};
 use crate::program::{
     Atom, EquationId, Expr, MatcherId, NodeId, NodeKind, Program, Span, Suffix, Var,
@@ -38,22 +37,7 @@ pub(super) fn lay_out(
 }
 
 fn blank(form: Form, span: Span) -> Node {
-    Node {
-        form,
-        span,
-        wake: Mask::NONE,
-        ignores_others: false,
-        watchers: Box::default(),
-        ends: Answer::Depends,
-        goes_on: Answer::Depends,
-        universal: false,
-        needs_no_evaluation: false,
-        chains: false,
-        captures: Box::default(),
-        structure: 0,
-        equation: None,
-        moves: None,
-    }
+    Node { form, span, ..Node::default() }
 }
 
 struct Layout<'a> {
@@ -144,10 +128,11 @@ impl Layout<'_> {
 fn comparison(matcher: &Matcher, clause: &Clause, atom: &Atom) -> Option<Comparison> {
     let mut reads: Vec<(_, Var)> = Vec::new();
     for (path, parameter) in matcher.parameter_reads(clause) {
-        match atom.arguments[parameter] {
-            Expr::Var(var) if reads.iter().all(|read| read.1 != var) => reads.push((path, var)),
-            _ => return None,
+        let Expr::Var(var) = atom.arguments[parameter] else { return None };
+        if reads.iter().any(|read| read.1 == var) {
+            return None;
         }
+        reads.push((path, var));
     }
     let whole = reads.len() == clause.goals.len();
     whole.then(|| Comparison { shape: clause.shape, reads: reads.into() })

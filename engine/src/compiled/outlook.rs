@@ -16,11 +16,12 @@ pub(crate) enum Question {
     CanGoOn,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Answer {
     Yes,
     No,
     /// The answer depends on the values of variables.
+    #[default]
     Depends,
 }
 

@@ -20,7 +20,6 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 mod token;
-mod variables;
 
 pub(crate) use self::checks::may_end;
 use self::names::Names;

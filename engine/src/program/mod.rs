@@ -10,6 +10,7 @@ mod regex;
 mod rule;
 mod suffix;
 mod term;
+mod variables;
 
 pub(crate) use expr::{BinaryOp, Expr, TimeOp, UnaryOp, Var};
 pub(crate) use matcher::{Alternative, Goal, Matcher, MatcherId, Path, Segment, Test, TimeField};
@@ -18,6 +19,7 @@ pub(crate) use regex::{Regex, RegexCaches, RegexError};
 pub(crate) use rule::{Aggregate, Function, Rule, RuleBody};
 pub(crate) use suffix::{Afterwards, Ends, Suffix};
 pub(crate) use term::{Atom, DeadlineKind, Equation, EquationId, Node, NodeId, NodeKind, Piece};
+pub(crate) use variables::VarSet;
 
 /// A range of bytes in the spec's text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -11,6 +11,7 @@ pub(crate) mod findings;
 pub(crate) mod residual;
 pub(crate) mod rules;
 pub(crate) mod show;
+#[warn(clippy::wildcard_enum_match_arm)]
 pub(crate) mod snapshot;
 pub(crate) mod state;
 pub(crate) mod step;

@@ -42,6 +42,7 @@ impl Spec {
     /// Whether every way that the event can go from `start` ends in `all`, through operators that
     /// it leaves as they are.
     fn passes_by(&self, start: NodeId, fields: &Fields) -> bool {
+        use NodeKind::*;
         let program = self.program();
         let mut pending = vec![start];
         let mut seen = HashSet::new();
@@ -50,18 +51,16 @@ impl Spec {
                 continue;
             }
             match &program.nodes[node.0 as usize].kind {
-                NodeKind::All => {}
-                NodeKind::Intersect(left, right) => pending.extend([left, right]),
-                NodeKind::Let(_, body) => pending.push(*body),
-                NodeKind::Suffixed(suffix, body)
-                    if suffix.properties().afterwards == Afterwards::Stays =>
-                {
+                All => {}
+                Intersect(left, right) => pending.extend([left, right]),
+                Let(_, body) => pending.push(*body),
+                Suffixed(suffix, body) if suffix.properties().afterwards == Afterwards::Stays => {
                     pending.push(*body)
                 }
-                NodeKind::Call(equation, arguments) if arguments.iter().all(is_timeless) => {
+                Call(equation, arguments) if arguments.iter().all(is_timeless) => {
                     pending.push(program.equations[equation.0 as usize].body);
                 }
-                NodeKind::Filter(atom, body, others) => {
+                Filter(atom, body, others) => {
                     let matcher = &program.matchers[atom.matcher.0 as usize];
                     match any_passes(&matcher.alternatives, fields) {
                         Outcome::Never => pending.extend(others),
@@ -72,16 +71,8 @@ impl Spec {
                         Outcome::Always => pending.push(*body),
                     }
                 }
-                NodeKind::Empty
-                | NodeKind::Atom(_)
-                | NodeKind::Concat(..)
-                | NodeKind::Union(..)
-                | NodeKind::Shuffle(..)
-                | NodeKind::Suffixed(..)
-                | NodeKind::Times(..)
-                | NodeKind::If(..)
-                | NodeKind::Call(..)
-                | NodeKind::Deadline(..) => return false,
+                Empty | Atom(_) | Concat(..) | Union(..) | Shuffle(..) => return false,
+                Suffixed(..) | Times(..) | If(..) | Call(..) | Deadline(..) => return false,
             }
         }
         true

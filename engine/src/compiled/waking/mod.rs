@@ -137,32 +137,28 @@ impl Watchers {
         Watchers { list: Vec::new(), ignores_others: true }
     }
 
-    /// As seen from outside a binder of these variables.
-    pub fn hiding(self, variables: &[Var]) -> Watchers {
-        self.rewrite(|expr| (!mentions(expr, variables)).then(|| expr.clone()))
-    }
-
     /// As seen from a call.
     pub fn called_with(self, arguments: &[(Var, Expr)]) -> Watchers {
         let parameters: Vec<Var> = arguments.iter().map(|pair| pair.0).collect();
-        let called =
-            self.rewrite(|expr| match arguments.iter().find(|pair| *expr == Expr::Var(pair.0)) {
-                Some((_, argument)) => Some(argument.clone()),
-                None => (!mentions(expr, &parameters)).then(|| expr.clone()),
-            });
+        let called = self.outside(&parameters, arguments);
         // Entering the call fixes its computed arguments, which is a change.
         let computes = arguments.iter().any(|pair| is_computed(&pair.1));
         if computes { called.made_to_notice() } else { called }
     }
 
-    /// Replaces each part of each key, or leaves it out.
-    fn rewrite(self, replace: impl Fn(&Expr) -> Option<Expr>) -> Watchers {
-        let mut rewritten = Watchers { list: Vec::new(), ignores_others: self.ignores_others };
+    /// As seen from outside the scope of `variables`. A part of a key that needs one of them is
+    /// left out, unless an argument stands for that part.
+    pub fn outside(self, variables: &[Var], arguments: &[(Var, Expr)]) -> Watchers {
+        let outer = |part: Expr| match arguments.iter().find(|pair| part == Expr::Var(pair.0)) {
+            Some((_, argument)) => Some(argument.clone()),
+            None => part.variables().iter().all(|var| !variables.contains(var)).then_some(part),
+        };
+        let mut outside = Watchers { list: Vec::new(), ignores_others: self.ignores_others };
         for (shapes, key) in self.list {
-            let parts = key.iter().filter_map(|(path, expr)| Some((*path, replace(expr)?)));
-            rewritten.add(shapes, parts.collect());
+            let parts = key.into_iter().filter_map(|(path, part)| Some((path, outer(part)?)));
+            outside.add(shapes, parts.collect());
         }
-        rewritten
+        outside
     }
 
     fn add(&mut self, shapes: Mask, key: Key) {
@@ -175,10 +171,4 @@ impl Watchers {
             self.list = vec![(all, Key::new())];
         }
     }
-}
-
-fn mentions(expr: &Expr, variables: &[Var]) -> bool {
-    let mut found = false;
-    expr.each_variable(&mut |var| found |= variables.contains(&var));
-    found
 }

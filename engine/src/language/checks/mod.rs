@@ -4,6 +4,7 @@ mod choice;
 mod declarations;
 mod guards;
 mod recursion;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod rules;
 mod scope;
 mod text;

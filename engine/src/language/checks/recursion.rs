@@ -5,8 +5,9 @@ use std::collections::HashSet;
 use crate::Notation;
 use crate::language::graph::{Edges, explore};
 use crate::language::report::{Problem, Report, quote};
-use crate::language::variables::VarSet;
-use crate::program::{BinaryOp, Ends, Equation, Expr, Node, NodeId, NodeKind, Program, Var};
+use crate::program::{
+    BinaryOp, Ends, Equation, Expr, Node, NodeId, NodeKind, Program, Var, VarSet,
+};
 use crate::value::Value;
 
 /// For each node, whether it may end at once, whatever its variables hold.

@@ -7,8 +7,7 @@ use crate::Notation;
 use crate::language::lower::Lowered;
 use crate::language::names::Names;
 use crate::language::report::{Problem, Report, quote};
-use crate::language::variables::VarSet;
-use crate::program::{NodeKind, Var};
+use crate::program::{NodeKind, Var, VarSet};
 
 /// Reports the variables that are uncovered or unused, and gives each node's free variables.
 pub(super) fn check(names: &Names, lowered: &Lowered, report: &mut Report) -> Vec<VarSet> {

@@ -7,8 +7,7 @@ use crate::Limits;
 use crate::language::lower::Lowered;
 use crate::language::report::{Problem, Report, quote};
 use crate::language::size::expr_size;
-use crate::language::variables::VarSet;
-use crate::program::{Atom, Expr, NodeId, NodeKind, RuleBody, Span};
+use crate::program::{Atom, Expr, NodeId, NodeKind, RuleBody, Span, VarSet};
 
 /// Enough to visit the largest spec twice. A guard that is missed for lack of it is an error when
 /// the monitor meets it.

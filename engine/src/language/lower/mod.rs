@@ -16,9 +16,10 @@ use super::constants::compose;
 use super::names::Names;
 use super::report::{Problem, Report, quote};
 use super::syntax::{Data, DataKind, Name, Named, Operator, Term, TermKind, Use, join};
-use super::variables::VarSet;
 use crate::Limits;
-use crate::program::{Equation, EquationId, Expr, Node, NodeId, NodeKind, Program, Span, Var};
+use crate::program::{
+    Equation, EquationId, Expr, Node, NodeId, NodeKind, Program, Span, Var, VarSet,
+};
 use crate::time;
 
 /// A program, and what the checks need to know of its source.

@@ -8,8 +8,7 @@ use crate::Limits;
 use crate::language::constants::{compose, constant_duration};
 use crate::language::report::{Problem, quote};
 use crate::language::syntax::{self, Comment, Data, DataKind, Name, Selection, Use, span};
-use crate::language::variables::VarSet;
-use crate::program::{Aggregate, Expr, MatcherId, Piece, Rule, RuleBody, Span, Var};
+use crate::program::{Aggregate, Expr, MatcherId, Piece, Rule, RuleBody, Span, Var, VarSet};
 use crate::value::Value;
 
 impl Lowering<'_> {

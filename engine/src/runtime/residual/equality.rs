@@ -7,38 +7,28 @@ use crate::stack::deeper;
 impl Term {
     /// May say no for terms that only mean the same, but never says yes wrongly.
     pub fn same_as(&self, other: &Term, env: Env) -> bool {
+        use Term::*;
         let same = |a: &Term, b: &Term| deeper(|| a.same_as(b, env));
         match (self, other) {
-            (Term::Empty, Term::Empty) | (Term::All, Term::All) => true,
-            (Term::Leaf(a), Term::Leaf(b)) => same_closure(a, b, env),
+            (Empty, Empty) | (All, All) => true,
+            (Leaf(a), Leaf(b)) => same_closure(a, b, env),
             _ if self.kept_totals().fingerprint != other.kept_totals().fingerprint => false,
-            (Term::Sequence(a), Term::Sequence(b)) => {
+            (Sequence(a), Sequence(b)) => {
                 a.len() == b.len() && a.iter().zip(b.iter()).all(|(a, b)| same(a, b))
             }
-            (Term::Spine(a), Term::Spine(b)) => {
+            (Spine(a), Spine(b)) => {
                 let (a, b) = (runs(a, env), runs(b, env));
                 a.len() == b.len() && a.iter().zip(&b).all(|(a, b)| a.0 == b.0 && same(a.1, b.1))
             }
-            (Term::Filter(a), Term::Filter(b)) => {
+            (Filter(a), Filter(b)) => {
                 same_closure(&a.test, &b.test, env)
                     && same(&a.then, &b.then)
                     && same(&a.otherwise, &b.otherwise)
             }
-            (Term::Wrapper(a), Term::Wrapper(b)) => a.wrap == b.wrap && same(&a.body, &b.body),
-            (Term::Deadline(a), Term::Deadline(b)) => {
-                a.timer.same_as(&b.timer) && same(&a.body, &b.body)
-            }
-            (
-                Term::Empty
-                | Term::All
-                | Term::Leaf(_)
-                | Term::Sequence(_)
-                | Term::Spine(_)
-                | Term::Filter(_)
-                | Term::Wrapper(_)
-                | Term::Deadline(_),
-                _,
-            ) => false,
+            (Wrapper(a), Wrapper(b)) => a.wrap == b.wrap && same(&a.body, &b.body),
+            (Deadline(a), Deadline(b)) => a.timer.same_as(&b.timer) && same(&a.body, &b.body),
+            (Empty | All | Leaf(_), _) => false,
+            (Sequence(_) | Spine(_) | Filter(_) | Wrapper(_) | Deadline(_), _) => false,
         }
     }
 }

@@ -5,15 +5,19 @@
 //! instances are flat: a concatenation is a [`Sequence`], and nested shuffles and intersections
 //! are a [`Spine`], which has an index.
 
+#[warn(clippy::wildcard_enum_match_arm)]
 mod deadline;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod equality;
 mod index;
 mod postings;
 mod rewrite;
 mod sequence;
 mod spine;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod totals;
 mod watches;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod wrappers;
 
 pub(crate) use crate::compiled::{Ending, Role};

@@ -1,8 +1,10 @@
 //! Shows a residual in RML's notation, within a budget of bytes.
 
 mod data;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod nodes;
 mod rules;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod terms;
 #[cfg(test)]
 mod tests;
@@ -10,7 +12,7 @@ mod tests;
 use std::fmt::{self, Write};
 
 use crate::Spec;
-use crate::compiled::Code;
+use crate::compiled::{Code, Role};
 use crate::program::{DeadlineKind, Program, Var};
 use crate::runtime::residual::OpenId;
 use crate::runtime::state::State;
@@ -74,6 +76,15 @@ pub(crate) fn deadline_word(kind: DeadlineKind) -> &'static str {
     match kind {
         DeadlineKind::Within => "within",
         DeadlineKind::Every => "every",
+    }
+}
+
+/// The operator that joins an operand in `role` to what lies inside it.
+fn infix(role: Role) -> (Level, &'static str) {
+    match role {
+        Role::Intersect => (Level::Intersect, " /\\ "),
+        Role::Before | Role::After => (Level::Shuffle, " | "),
+        Role::Filter => (Level::Open, " : "),
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::fmt::{self, Write};
 
-use super::{Level, Meaning, Printer, deadline_word};
-use crate::compiled::{Form, NodeId, Operator};
+use super::{Level, Meaning, Printer, deadline_word, infix};
+use crate::compiled::{Form, NodeId};
 use crate::program::{Atom, Expr, Piece, Var};
 use crate::stack::deeper;
 use crate::time;
@@ -24,16 +24,9 @@ impl Printer<'_> {
             Form::Empty => self.put("empty"),
             Form::All => self.put("all"),
             Form::Atom(test) => self.atom(&test.atom),
-            &Form::Concat(left, right) => self.binary(left, " ", right, Level::Concat, needed),
-            &Form::Union(left, right) => self.binary(left, " \\/ ", right, Level::Union, needed),
-            Form::Pair(pair) => match pair.operator {
-                Operator::Shuffle => {
-                    self.binary(pair.left, " | ", pair.right, Level::Shuffle, needed)
-                }
-                Operator::Intersect => {
-                    self.binary(pair.left, " /\\ ", pair.right, Level::Intersect, needed)
-                }
-            },
+            &Form::Concat(a, b) => self.binary([a, b], (Level::Concat, " "), needed),
+            &Form::Union(a, b) => self.binary([a, b], (Level::Union, " \\/ "), needed),
+            Form::Pair(pair) => self.binary([pair.left, pair.right], infix(pair.role()), needed),
             &Form::Suffixed(suffix, body, _) => self.postfix(body, suffix.properties().symbol),
             &Form::Repeat(body) => self.rounds(body, &Expr::Var(self.code.counter)),
             &Form::Filter { test, then, otherwise } => {
@@ -77,19 +70,9 @@ impl Printer<'_> {
         })
     }
 
-    fn binary(
-        &mut self,
-        left: NodeId,
-        operator: &str,
-        right: NodeId,
-        own: Level,
-        needed: Level,
-    ) -> fmt::Result {
-        self.enclosed(own, needed, |this| {
-            this.node(left, own)?;
-            this.put(operator)?;
-            this.node(right, own)
-        })
+    fn binary(&mut self, both: [NodeId; 2], infix: (Level, &str), needed: Level) -> fmt::Result {
+        let (own, symbol) = infix;
+        self.enclosed(own, needed, |this| this.separated(both, symbol, |it, id| it.node(id, own)))
     }
 
     fn postfix(&mut self, body: NodeId, operator: &str) -> fmt::Result {

@@ -2,7 +2,8 @@
 
 use std::fmt::{self, Write};
 
-use super::{Level, Meaning, Printer, deadline_word};
+use super::{Level, Meaning, Printer, deadline_word, infix};
+use crate::program::Suffix;
 use crate::runtime::residual::{
     Closure, Deadline, Filter, NEVER, OpenVariables, Role, Slot, Spine, Term, Wrap,
 };
@@ -45,7 +46,8 @@ impl Printer<'_> {
             Term::Filter(filter) => self.enclosed(Level::Open, needed, |this| this.filter(filter)),
             Term::Wrapper(wrapper) => match &wrapper.wrap {
                 Wrap::Prefixes => {
-                    self.term(&wrapper.body, Level::Postfix).and_then(|()| self.put("!"))
+                    self.term(&wrapper.body, Level::Postfix)?;
+                    self.put(Suffix::Prefixes.properties().symbol)
                 }
                 Wrap::Binder(variables) => self.binder(variables, &wrapper.body),
             },
@@ -70,11 +72,7 @@ impl Printer<'_> {
     fn spine(&mut self, spine: &Spine, mut needed: Level) -> fmt::Result {
         let mut closers = Vec::new();
         for (role, operand) in spine.layers() {
-            let (level, operator) = match role {
-                Role::Intersect => (Level::Intersect, " /\\ "),
-                Role::Before | Role::After => (Level::Shuffle, " | "),
-                Role::Filter => (Level::Open, " : "),
-            };
+            let (level, operator) = infix(role);
             if level < needed {
                 self.put("(")?;
                 closers.push(Closer::Parenthesis);

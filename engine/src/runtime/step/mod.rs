@@ -15,11 +15,13 @@ mod distinct;
 mod frame;
 mod moves;
 mod operators;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod outlook;
 mod plan;
 mod residuals;
 #[cfg(test)]
 mod tests;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod unfold;
 mod ways;
 
@@ -227,11 +229,10 @@ impl<'a> Planner<'a> {
 
     /// Runs work that is no part of a step, and so has its own budget and explores nothing.
     pub fn ask<T>(&mut self, question: impl FnOnce(&mut Self) -> T) -> T {
-        let (work_left, exploring, checkpoint) =
-            (self.work_left, self.exploring, self.checkpoint());
+        let (work_left, exploring, start) = (self.work_left, self.exploring, self.checkpoint());
         (self.work_left, self.exploring) = (Limits::default().work, false);
         let answer = question(self);
-        self.go_back(checkpoint);
+        self.go_back(start);
         (self.work_left, self.exploring) = (work_left, exploring);
         answer
     }
@@ -267,19 +268,18 @@ impl<'a> Planner<'a> {
     }
 
     #[inline(always)]
-    fn go_back(&mut self, checkpoint: Checkpoint) {
-        self.scratch.edits.truncate(checkpoint.edits as usize);
-        if self.scratch.built.len() > checkpoint.built as usize
-            || self.scratch.bound.len() > checkpoint.bound as usize
-        {
-            self.discard_terms_and_bindings(checkpoint);
+    fn go_back(&mut self, to: Checkpoint) {
+        let Scratch { edits, built, bound, .. } = &mut *self.scratch;
+        edits.truncate(to.edits as usize);
+        if built.len() > to.built as usize || bound.len() > to.bound as usize {
+            self.discard_terms_and_bindings(to);
         }
     }
 
     #[inline(never)]
-    fn discard_terms_and_bindings(&mut self, checkpoint: Checkpoint) {
-        self.scratch.built.truncate(checkpoint.built as usize);
-        self.scratch.bound.truncate(checkpoint.bound as usize);
+    fn discard_terms_and_bindings(&mut self, since: Checkpoint) {
+        self.scratch.built.truncate(since.built as usize);
+        self.scratch.bound.truncate(since.bound as usize);
     }
 }
 

@@ -8,6 +8,7 @@ mod matching;
 mod rules;
 mod stream;
 mod term;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod transitions;
 mod unfold;
 

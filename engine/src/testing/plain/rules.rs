@@ -72,7 +72,7 @@ impl<'s> Kept<'s> {
                     vec![],
                 )
             }
-            window => (Some(window), vec![]),
+            window @ Kept::Window(..) => (Some(window), vec![]),
         }
     }
 }

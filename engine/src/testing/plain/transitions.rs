@@ -205,20 +205,16 @@ pub(super) fn pass(
     time: i64,
     missed: &mut Vec<Timer>,
 ) -> Rc<Term> {
-    match &**term {
-        Term::Deadline(node, scope, a, Some(timer)) if timer.due == time => {
-            let kind = source.deadline(*node).0;
-            if may_end(source, a) && (kind == DeadlineKind::Within || !can_go_on(source, a)) {
-                return Rc::new(Term::Empty);
-            }
-            missed.push(*timer);
-            let a = pass(source, a, time, missed);
-            if kind == DeadlineKind::Within {
-                a
-            } else {
-                Rc::new(Term::Deadline(*node, scope.clone(), a, None))
-            }
+    if let Term::Deadline(node, scope, a, Some(timer)) = &**term
+        && timer.due == time
+    {
+        let is_within = source.deadline(*node).0 == DeadlineKind::Within;
+        if may_end(source, a) && (is_within || !can_go_on(source, a)) {
+            return Rc::new(Term::Empty);
         }
-        _ => tidy(term.map(Scope::clone, |operand| pass(source, operand, time, missed))),
+        missed.push(*timer);
+        let a = pass(source, a, time, missed);
+        return if is_within { a } else { Rc::new(Term::Deadline(*node, scope.clone(), a, None)) };
     }
+    tidy(term.map(Scope::clone, |operand| pass(source, operand, time, missed)))
 }

@@ -11,7 +11,7 @@ impl Planner<'_> {
     /// On a match, adds the values of the atom's open variables to `bound`.
     #[inline(always)]
     pub fn matches(&mut self, test: &Test) -> Planned<bool> {
-        let checkpoint = self.scratch.bound.len();
+        let before = self.scratch.bound.len();
         let matched = match &test.comparisons {
             Some(comparisons) => {
                 let compares = |comparison| self.compare(comparison, test.negated);
@@ -20,8 +20,8 @@ impl Planner<'_> {
             None => self.run_matcher(test)?,
         };
         // A generic parameter may stand for a variable that the atom also names directly.
-        if self.scratch.bound.len() > checkpoint + 1 && !self.bindings_agree(checkpoint)? {
-            self.scratch.bound.truncate(checkpoint);
+        if self.scratch.bound.len() > before + 1 && !self.bindings_agree(before)? {
+            self.scratch.bound.truncate(before);
             return Ok(false);
         }
         Ok(matched)
@@ -42,13 +42,13 @@ impl Planner<'_> {
             return false;
         }
         let scratch = &mut *self.scratch;
-        let checkpoint = scratch.bound.len();
+        let before = scratch.bound.len();
         for &(path, var) in &comparison.reads {
             let value = self.event.value(path);
             match &scratch.frame[var.0 as usize] {
                 Slot::Known(known) if known == value => {}
                 Slot::Known(_) => {
-                    scratch.bound.truncate(checkpoint);
+                    scratch.bound.truncate(before);
                     return false;
                 }
                 Slot::Open(_) if negated => {}

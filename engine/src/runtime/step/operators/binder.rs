@@ -10,9 +10,9 @@ use crate::runtime::step::{Checkpoint, Context, Edit, Halt, Outcome, Planned, Pl
 use crate::value::Value;
 
 impl Planner<'_> {
-    /// Whether the bindings from `checkpoint` on give no variable two values.
-    pub fn bindings_agree(&mut self, checkpoint: usize) -> Planned<bool> {
-        let bound = &self.scratch.bound[checkpoint..];
+    /// Whether the bindings after the first `from` give no variable two values.
+    pub fn bindings_agree(&mut self, from: usize) -> Planned<bool> {
+        let bound = &self.scratch.bound[from..];
         let mut work = 0;
         let agree = bound.iter().all(|(id, value)| {
             let first = bound.iter().position(|earlier| earlier.0 == *id).unwrap_or(0);
@@ -24,19 +24,19 @@ impl Planner<'_> {
 
     #[inline(always)]
     pub fn unfold_binder(&mut self, variables: &[Var], body: NodeId, around: Context) -> Planned {
-        let checkpoint = self.checkpoint();
+        let since = self.checkpoint();
         let first = around.next_id;
         let inside = Context { next_id: first.saturating_add(variables.len() as OpenId), ..around };
         let outcome = self.opening(variables, first, |this| {
             let outcome = this.unfold(body, inside)?;
-            if outcome == Outcome::Looped && this.binds_from(first, checkpoint) {
+            if outcome == Outcome::Looped && this.binds_from(first, since) {
                 return this.rebuild(outcome, body);
             }
             Ok(outcome)
         })?;
         if outcome == Outcome::Changed {
             let ids = (0..).map(|offset| first.wrapping_add(offset));
-            self.leave_binder(variables.iter().copied().zip(ids), first, checkpoint)?;
+            self.leave_binder(variables.iter().copied().zip(ids), first, since)?;
         }
         Ok(outcome)
     }
@@ -50,23 +50,23 @@ impl Planner<'_> {
         freed: usize,
         around: Context,
     ) -> Planned {
-        let checkpoint = self.checkpoint();
+        let since = self.checkpoint();
         self.scratch.edits.push(Edit::Inside);
         let next_id =
             variables.iter().map(|it| it.1.saturating_add(1)).fold(around.next_id, u32::max);
         let outcome = self.plan(body, Context { next_id, ..around })?;
         if outcome != Outcome::Changed {
-            self.go_back(checkpoint);
-        } else if self.binds_from(around.next_id, checkpoint) {
+            self.go_back(since);
+        } else if self.binds_from(around.next_id, since) {
             self.spend(Planner::work_to_copy(body))?;
             let mut body = body.clone();
-            self.apply(checkpoint.edits + 1, &mut body);
+            self.apply(since.edits + 1, &mut body);
             let scratch = &mut *self.scratch;
-            scratch.edits.truncate(checkpoint.edits as usize);
-            scratch.built.truncate(checkpoint.built as usize);
+            scratch.edits.truncate(since.edits as usize);
+            scratch.built.truncate(since.built as usize);
             scratch.built.push(body);
-            self.leave_binder(variables.iter().copied(), around.next_id, checkpoint)?;
-            self.replace_with_built(checkpoint.built, freed);
+            self.leave_binder(variables.iter().copied(), around.next_id, since)?;
+            self.replace_with_built(since.built, freed);
         }
         Ok(outcome)
     }
@@ -76,22 +76,22 @@ impl Planner<'_> {
         (term.bytes() / BYTES_PER_UNIT) as u64
     }
 
-    /// Whether a variable with id `first` or more has been bound since `checkpoint`.
+    /// Whether a variable with id `first` or more has been bound since the checkpoint.
     #[inline]
-    fn binds_from(&self, first: OpenId, checkpoint: Checkpoint) -> bool {
-        self.scratch.bound[checkpoint.bound as usize..].iter().any(|(id, _)| *id >= first)
+    fn binds_from(&self, first: OpenId, since: Checkpoint) -> bool {
+        self.scratch.bound[since.bound as usize..].iter().any(|(id, _)| *id >= first)
     }
 
-    /// Substitutes what the binder's variables got into the terms built since `checkpoint`, and
+    /// Substitutes what the binder's variables got into the terms built since the checkpoint, and
     /// wraps those in a binder for the variables that got nothing. Its ids are `first` or more.
     #[inline]
     fn leave_binder(
         &mut self,
         variables: impl Iterator<Item = (Var, OpenId)>,
         first: OpenId,
-        checkpoint: Checkpoint,
+        since: Checkpoint,
     ) -> Planned<()> {
-        let (start, from) = (checkpoint.built as usize, checkpoint.bound as usize);
+        let (start, from) = (since.built as usize, since.bound as usize);
         let mut open = OpenVariables::new();
         for (var, id) in variables {
             if self.scratch.bound[from..].iter().all(|binding| binding.0 != id) {
@@ -117,7 +117,7 @@ impl Planner<'_> {
             self.scratch.bound.extract_if(from.., |binding| binding.0 >= first).for_each(drop);
         }
         if !open.is_empty() {
-            let body = self.gather(checkpoint);
+            let body = self.gather(since);
             self.emit(Wrapper::term(Wrap::Binder(open), body, self.env()));
         }
         Ok(())

@@ -2,13 +2,14 @@
 
 use std::ops::{BitAnd, BitOr, Sub};
 
+use super::{Expr, Var};
 use crate::Limits;
-use crate::program::{Expr, Var};
 
-const WORDS: usize = Limits::SPEC_VARIABLES.div_ceil(64);
+/// The compiled form adds one variable, for the rounds of `E{n}`.
+const WORDS: usize = (Limits::SPEC_VARIABLES + 1).div_ceil(64);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(super) struct VarSet([u64; WORDS]);
+pub(crate) struct VarSet([u64; WORDS]);
 
 impl VarSet {
     pub const NONE: VarSet = VarSet([0; WORDS]);
