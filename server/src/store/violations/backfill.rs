@@ -1,6 +1,6 @@
 //! Groups the violations that were stored under schema 1, as part of the migration from it.
 
-use super::index::{INSERT_POSTINGS, Labels, Listed};
+use super::index::{Labels, Listed, insert_postings};
 use super::{PAGE_ROWS, groups, read};
 use crate::error::Result;
 use crate::store::TenantId;
@@ -51,8 +51,9 @@ async fn group_page(
 
     let ordinals = groups::add(transaction, &listed).await?;
     let postings = listed.iter().zip(ordinals);
-    let postings = postings.flat_map(|(it, ordinal)| it.postings(&[&it.group_term()], ordinal));
-    let mut statements = sql(INSERT_POSTINGS).for_rows(postings, sql(""));
+    let postings =
+        postings.flat_map(|(it, ordinal)| it.postings(vec![&it.labels.group_term], ordinal));
+    let mut statements = insert_postings(postings);
     let labels = listed
         .iter()
         .map(|it| values![tenant, it.position, &it.labels.event_type[..], &it.labels.key[..]]);

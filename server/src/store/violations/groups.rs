@@ -13,10 +13,10 @@ use crate::store::database::Transaction;
 use crate::store::statement::{read_all, sql, values};
 
 /// The tenant, the session, the kind and the group's term.
-type GroupId = (TenantId, u64, i32, Vec<u8>);
+type GroupId<'a> = (TenantId, u64, i32, &'a [u8]);
 
-fn group_id(violation: &Listed<'_>) -> GroupId {
-    (violation.tenant, violation.session, violation.labels.kind, violation.group_term())
+fn group_id<'a>(violation: &Listed<'a>) -> GroupId<'a> {
+    (violation.tenant, violation.session, violation.labels.kind, &violation.labels.group_term)
 }
 
 /// How many of `violations` have each id, and the last one that has it.
@@ -34,7 +34,7 @@ fn count_by<'v, 'a, Id: Ord>(
     counts
 }
 
-fn key_id<'a>(violation: &Listed<'a>) -> Option<(GroupId, &'a [u8])> {
+fn key_id<'a>(violation: &Listed<'a>) -> Option<(GroupId<'a>, &'a [u8])> {
     let key = violation.labels.key.as_slice();
     (!key.is_empty()).then(|| (group_id(violation), key))
 }
@@ -53,10 +53,10 @@ pub(super) async fn add(transaction: &mut Transaction, new: &[Listed<'_>]) -> Re
     transaction.run_all(insert.for_rows(keys, update)).await?;
 
     let groups = count_by(new, |violation| Some(group_id(violation)));
-    let rows = groups.iter().map(|((tenant, session, kind, term), (count, last))| {
+    let rows = groups.into_iter().map(|((tenant, session, kind, term), (count, last))| {
         let (rule, event_type) = (&last.labels.rule[..], &last.labels.event_type[..]);
-        let (term, message) = (&term[..], last.message.as_bytes());
-        values![*tenant, *session, *kind, term, rule, event_type, message, *count, last.position]
+        let message = last.message.as_bytes();
+        values![tenant, session, kind, term, rule, event_type, message, count, last.position]
     });
     let insert = sql("INSERT INTO violation_groups
          (tenant, session, kind, term, rule, event_type, message, last_ordinal, last_position)");
@@ -65,11 +65,21 @@ pub(super) async fn add(transaction: &mut Transaction, new: &[Listed<'_>]) -> Re
              last_position = excluded.last_position, message = excluded.message
          RETURNING tenant, session, kind, term, last_ordinal");
     let updated = read_all(transaction.run_all(insert.for_rows(rows, update)).await?, |row| {
-        Ok(((TenantId(row.number()?), row.number()?, row.number()?, row.get()?), row.number()?))
+        Ok((
+            TenantId(row.number()?),
+            row.number()?,
+            row.number()?,
+            row.get::<Vec<u8>>()?,
+            row.number()?,
+        ))
     })?;
 
-    let mut unused: BTreeMap<GroupId, _> =
-        updated.into_iter().map(|(id, last)| (id, 1..=last)).collect();
+    let mut unused: BTreeMap<GroupId<'_>, _> = updated
+        .iter()
+        .map(|&(tenant, session, kind, ref term, last)| {
+            ((tenant, session, kind, &term[..]), 1..=last)
+        })
+        .collect();
     let ordinals = new.iter().rev().map(|violation| {
         let ordinal = unused.get_mut(&group_id(violation)).and_then(DoubleEndedIterator::next_back);
         ordinal.ok_or_else(|| Error::damaged("a group of violations is miscounted"))
@@ -88,7 +98,7 @@ pub(super) async fn subtract(transaction: &mut Transaction, gone: &[Listed<'_>])
 
     let keys = count_by(gone, key_id);
     let amounts = keys.iter().map(|(((_, session, kind, term), key), (count, _))| {
-        values![tenant, *session, *kind, &term[..], *key, *count]
+        values![tenant, *session, *kind, *term, *key, *count]
     });
     let with = sql("WITH gone (owner, of_session, of_kind, of_term, of_key, amount) AS (");
     let update = sql(") UPDATE violation_keys SET total = total - amount FROM gone
@@ -97,7 +107,7 @@ pub(super) async fn subtract(transaction: &mut Transaction, gone: &[Listed<'_>])
     statements.extend(with.for_rows(amounts, update));
     let keys = keys
         .keys()
-        .map(|((_, session, kind, term), key)| values![tenant, *session, *kind, &term[..], *key]);
+        .map(|((_, session, kind, term), key)| values![tenant, *session, *kind, *term, *key]);
     let delete = sql("DELETE FROM violation_keys WHERE (tenant, session, kind, term, key_text)");
     statements.extend(delete.among_keys(keys, sql("AND total = 0")));
 

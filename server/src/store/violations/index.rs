@@ -10,7 +10,7 @@ use tracewarden_proto::v1::Violation;
 
 use crate::error::Result;
 use crate::store::TenantId;
-use crate::store::statement::{Row, Value, values};
+use crate::store::statement::{Row, Statement, Value, sql, values};
 
 /// The scope that holds all of a tenant's violations.
 pub(super) const WHOLE_TENANT: i64 = 0;
@@ -36,8 +36,8 @@ pub(super) fn value_term(value: &[u8]) -> Vec<u8> {
 /// The term of a rule's violations, or with no rule, of `Main`'s that rejected this type.
 pub(super) fn group_term(rule: &[u8], event_type: &[u8]) -> Vec<u8> {
     match rule {
-        [] => [b"t".to_vec(), value_term(event_type)].concat(),
-        _ => [b"r".to_vec(), value_term(rule)].concat(),
+        [] => [b"t", &value_term(event_type)[..]].concat(),
+        _ => [b"r", &value_term(rule)[..]].concat(),
     }
 }
 
@@ -64,9 +64,14 @@ pub(super) struct Labels {
     pub(super) event_type: Vec<u8>,
     /// For `Main`, which has no key, the values that the rejected type bound.
     pub(super) key: Vec<u8>,
+    pub(super) group_term: Vec<u8>,
 }
 
 impl Labels {
+    pub(super) fn new(kind: i32, rule: Vec<u8>, event_type: Vec<u8>, key: Vec<u8>) -> Labels {
+        Labels { kind, group_term: group_term(&rule, &event_type), rule, event_type, key }
+    }
+
     pub(super) fn of(violation: &Violation) -> Labels {
         // The type that binds the most says more than one that only filters.
         let matched = violation.matched.iter().rev().max_by_key(|it| it.values.len());
@@ -74,8 +79,12 @@ impl Labels {
             Some(it) => (it.event_type.split('(').next().unwrap_or_default(), &it.values),
             None => ("", &violation.key),
         };
-        let (rule, event_type) = (label(&violation.rule), label(event_type));
-        Labels { kind: violation.kind, rule, event_type, key: label(&key_text(key)) }
+        Labels::new(
+            violation.kind,
+            label(&violation.rule),
+            label(event_type),
+            label(&key_text(key)),
+        )
     }
 }
 
@@ -91,31 +100,37 @@ pub(super) struct Listed<'a> {
 }
 
 impl Listed<'_> {
-    pub(super) fn group_term(&self) -> Vec<u8> {
-        group_term(&self.labels.rule, &self.labels.event_type)
-    }
-
-    fn scopes(&self) -> [i64; 3] {
-        [spec_scope(self.spec), WHOLE_TENANT, self.session as i64]
-    }
-
     /// The primary keys of its postings under `terms`.
-    pub(super) fn posting_keys(&self, terms: &[&[u8]]) -> Vec<[Value; 5]> {
+    pub(super) fn posting_keys(&self, terms: Vec<&[u8]>) -> impl Iterator<Item = [Value; 5]> {
         let (tenant, kind, position) = (self.tenant, self.labels.kind, self.position);
-        let scopes = self.scopes();
-        let keys = |term: &[u8]| scopes.map(|scope| values![tenant, term, scope, kind, position]);
-        terms.iter().copied().flat_map(keys).collect()
+        let scopes = [spec_scope(self.spec), WHOLE_TENANT, self.session as i64];
+        let keys =
+            move |term: &[u8]| scopes.map(|scope| values![tenant, term, scope, kind, position]);
+        terms.into_iter().flat_map(keys)
     }
 
-    /// The rows of its postings under `terms`, for [`INSERT_POSTINGS`].
-    pub(super) fn postings(&self, terms: &[&[u8]], ordinal: u64) -> Vec<[Value; 9]> {
-        let row = |[tenant, term, scope, kind, position]: [Value; 5]| {
-            let (session, spec, time) = (self.session, self.spec, self.time);
-            values![tenant, term, scope, kind, position, session, spec, time, ordinal]
-        };
-        self.posting_keys(terms).into_iter().map(row).collect()
+    /// A row for each of `terms`, for [`insert_postings`].
+    pub(super) fn postings(
+        &self,
+        terms: Vec<&[u8]>,
+        ordinal: u64,
+    ) -> impl Iterator<Item = [Value; 9]> {
+        let Listed { tenant, session, position, time, spec, labels, .. } = *self;
+        let scope = spec_scope(spec);
+        terms.into_iter().map(move |term| {
+            values![tenant, term, scope, labels.kind, position, session, spec, time, ordinal]
+        })
     }
 }
 
-pub(super) const INSERT_POSTINGS: &str = "INSERT INTO violation_index
-    (tenant, value, scope, kind, position, session, spec, time, ordinal)";
+/// The database copies each row into the three scopes, which costs less than binding it thrice.
+pub(super) fn insert_postings(rows: impl IntoIterator<Item = [Value; 9]>) -> Vec<Statement> {
+    let with = sql("WITH listed
+         (tenant, term, spec_scope, kind, position, session, spec, time, ordinal) AS (");
+    let insert = sql(") INSERT INTO violation_index
+             (tenant, value, scope, kind, position, session, spec, time, ordinal)
+         SELECT tenant, term, CASE column1 WHEN 1 THEN spec_scope WHEN 2 THEN ? ELSE session END,
+             kind, position, session, spec, time, ordinal
+         FROM listed CROSS JOIN (VALUES (1), (2), (3)) scopes");
+    with.for_rows(rows, insert.bind(values![WHOLE_TENANT]))
+}

@@ -17,7 +17,7 @@ use prost::Message;
 use tracewarden_proto::v1::Violation;
 
 pub(super) use self::backfill::group_stored;
-use self::index::{INSERT_POSTINGS, Labels, Listed, value_term};
+use self::index::{Labels, Listed, insert_postings, value_term};
 pub(crate) use self::search::{Search, Tally};
 use super::database::Transaction;
 use super::entry::{frame, frames};
@@ -107,8 +107,8 @@ fn trace_id(event: &[u8]) -> Option<String> {
 }
 
 /// Every term that a violation is listed under.
-fn terms<'a>(group_term: &'a [u8], value_terms: &'a [u8]) -> Result<Vec<&'a [u8]>> {
-    Ok([&[], group_term].into_iter().chain(frames(value_terms)?).collect())
+fn terms<'a>(labels: &'a Labels, value_terms: &'a [u8]) -> Result<Vec<&'a [u8]>> {
+    Ok([&[], &labels.group_term[..]].into_iter().chain(frames(value_terms)?).collect())
 }
 
 /// The numbers of the events that are kept for as long as a violation is.
@@ -196,9 +196,9 @@ pub(super) async fn record(
     let ordinals = groups::add(transaction, &listed).await?;
     let mut postings = Vec::new();
     for ((violation, value_terms), ordinal) in listed.iter().zip(value_terms).zip(ordinals) {
-        postings.extend(violation.postings(&terms(&violation.group_term(), value_terms)?, ordinal));
+        postings.extend(violation.postings(terms(violation.labels, value_terms)?, ordinal));
     }
-    transaction.run_all(sql(INSERT_POSTINGS).for_rows(postings, sql(""))).await?;
+    transaction.run_all(insert_postings(postings)).await?;
     Ok(stamps)
 }
 
@@ -228,18 +228,13 @@ pub(super) async fn remove(
             time: row.number()?,
             spec: row.get()?,
             value_terms: row.get()?,
-            labels: Labels {
-                kind: row.number()?,
-                rule: row.get()?,
-                event_type: row.get()?,
-                key: row.get()?,
-            },
+            labels: Labels::new(row.number()?, row.get()?, row.get()?, row.get()?),
         })
     })?;
     let (mut listed, mut postings) = (Vec::new(), Vec::new());
     for &Removed { position, session, time, ref spec, ref value_terms, ref labels } in &removed {
         let violation = Listed { tenant, session, position, time, spec, labels, message: "" };
-        postings.extend(violation.posting_keys(&terms(&violation.group_term(), value_terms)?));
+        postings.extend(violation.posting_keys(terms(violation.labels, value_terms)?));
         listed.push(violation);
     }
     let delete = sql("DELETE FROM violation_index WHERE (tenant, value, scope, kind, position)");
