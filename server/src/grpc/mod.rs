@@ -4,7 +4,7 @@ mod events;
 mod health;
 mod messages;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use axum::Router;
 use axum::extract::Request;
@@ -16,6 +16,7 @@ use futures_util::future::BoxFuture;
 use tonic::Status;
 use tonic::codec::CompressionEncoding::Gzip;
 use tonic_reflection::server::Builder as Reflection;
+use tower::{ServiceExt, service_fn};
 use tracewarden_proto::v1::tracewarden_server::SERVICE_NAME;
 use tracewarden_proto::{DESCRIPTORS, MESSAGE_BYTES};
 
@@ -108,11 +109,6 @@ pub(crate) fn routes(shared: &Arc<Shared>) -> Result<Router, Box<dyn std::error:
     }
     let (reporter, health) = tonic_health::server::health_reporter();
     tokio::spawn(health::report(shared.clone(), reporter));
-    let reflection = || {
-        Reflection::configure()
-            .register_encoded_file_descriptor_set(DESCRIPTORS)
-            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
-    };
     let reflects = |version| format!("/grpc.reflection.{version}.ServerReflection/{{rpc}}");
     // tonic serves these three on the async threads, and so takes only small requests.
     macro_rules! standard {
@@ -120,10 +116,22 @@ pub(crate) fn routes(shared: &Arc<Shared>) -> Result<Router, Box<dyn std::error:
             $service.accept_compressed(Gzip).max_decoding_message_size(crate::access::SMALL_BYTES)
         };
     }
+    // Indexing the descriptors would slow every start, so it waits for the first call.
+    macro_rules! reflection {
+        ($build:ident) => {{
+            let service = Arc::new(LazyLock::new(|| {
+                let descriptors = Reflection::configure()
+                    .register_encoded_file_descriptor_set(DESCRIPTORS)
+                    .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET);
+                standard!(descriptors.$build().expect("the build encodes valid descriptors"))
+            }));
+            service_fn(move |request: Request| (**service).clone().oneshot(request))
+        }};
+    }
     let routes = routes
         .route_service("/grpc.health.v1.Health/{rpc}", standard!(health))
-        .route_service(&reflects("v1"), standard!(reflection().build_v1()?))
-        .route_service(&reflects("v1alpha"), standard!(reflection().build_v1alpha()?));
+        .route_service(&reflects("v1"), reflection!(build_v1))
+        .route_service(&reflects("v1alpha"), reflection!(build_v1alpha));
     Ok(as_grpc(routes))
 }
 
