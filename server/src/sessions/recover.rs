@@ -14,14 +14,11 @@ use crate::store::{Entry, Packed, Unfinished};
 
 /// Returns the monitor, and the size of its snapshot.
 pub(super) fn restore(spec: &engine::Spec, pieces: Vec<Packed>) -> Result<(Monitor, usize)> {
-    let mut bytes = Vec::new();
-    let count = pieces.len();
+    let mut pieces = pieces.into_iter().map(|piece| piece.unpack());
+    let mut bytes = pieces.next().transpose()?.unwrap_or_default();
+    bytes.reserve_exact(pieces.len() * bytes.len());
     for piece in pieces {
-        let piece = piece.unpack()?;
-        if bytes.is_empty() {
-            bytes.reserve_exact(count * piece.len());
-        }
-        bytes.extend_from_slice(&piece);
+        bytes.extend_from_slice(&piece?);
     }
     let monitor = Monitor::restore(spec, &bytes).map_err(|cause| match cause {
         RestoreError::NewerVersion(_) => Error::Internal(cause.to_string()),
