@@ -7,10 +7,16 @@ use prost_types::Timestamp;
 
 pub(crate) const MICROS_A_SECOND: u64 = 1_000_000;
 
-/// A wall clock that a test passes in, in place of the database's. Spans of time are measured on
-/// tokio's clock, which a test can pause.
+/// A wall clock: the system's by default, or one that a test passes in. Spans of time are measured
+/// on tokio's clock, which a test can pause.
 #[derive(Clone)]
 pub struct Clock(Arc<dyn Fn() -> u64 + Send + Sync>);
+
+impl Default for Clock {
+    fn default() -> Clock {
+        Clock(Arc::new(now))
+    }
+}
 
 impl Clock {
     #[cfg(test)]
@@ -20,6 +26,10 @@ impl Clock {
 
     pub(crate) fn now(&self) -> u64 {
         (self.0)()
+    }
+
+    pub(crate) fn after(&self, wait: Duration) -> u64 {
+        self.now() + micros(wait)
     }
 }
 

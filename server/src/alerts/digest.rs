@@ -9,7 +9,7 @@ use prost::Message as _;
 use sha2::{Digest as _, Sha256};
 use tracewarden_proto::v1::{AlertFormat, Violation, ViolationKind};
 
-use crate::clock;
+use crate::clock::{self, Clock};
 use crate::error::Result;
 use crate::store::{AlertRow, AlertSettings, Staging, Store, ThrottleKey};
 
@@ -49,13 +49,13 @@ impl Message {
     }
 
     /// Has the alert's own session and rule, if it has any, so that it is routed as real ones are.
-    pub(super) fn sample(alert: &AlertSettings) -> Message {
+    pub(super) fn sample(alert: &AlertSettings, now: u64) -> Message {
         let or_test = |name: &str| if name.is_empty() { "test" } else { name }.to_owned();
         let violation = Violation {
             session: or_test(&alert.session),
             rule: or_test(&alert.rule),
             kind: ViolationKind::Unexpected.into(),
-            time: clock::timestamp(clock::now()),
+            time: clock::timestamp(now),
             message: format!("This is a test of the alert {}. Nothing is wrong.", alert.name),
             ..Violation::default()
         };
@@ -115,9 +115,9 @@ impl Digest<'_> {
     }
 
     /// Counts ride on the next message, or go alone once their throttle has ended.
-    fn finish(self, row: &AlertRow) -> Staging {
+    fn finish(self, row: &AlertRow, now: u64) -> Staging {
         let Digest { alert, mut staging, mut message, .. } = self;
-        let is_reporting = staging.report_time.take_if(|time| *time <= clock::now()).is_some();
+        let is_reporting = staging.report_time.take_if(|time| *time <= now).is_some();
         // Alertmanager takes only alerts, and one that said "no new violation" would wake someone.
         let sends_count = is_reporting && alert.format != AlertFormat::Alertmanager;
         if !message.violations.is_empty() || sends_count || row.lost > row.reported_lost {
@@ -132,7 +132,11 @@ impl Digest<'_> {
 }
 
 /// Returns what to stage, and whether more violations were waiting than it covers.
-pub(super) async fn read_on(store: &Store, row: &AlertRow) -> Result<(Staging, bool)> {
+pub(super) async fn read_on(
+    store: &Store,
+    row: &AlertRow,
+    clock: &Clock,
+) -> Result<(Staging, bool)> {
     let (staging, message) = (Staging::of(row), Message::new());
     let mut digest = Digest { alert: &row.settings, staging, message, bytes: 0 };
     let last = store.extent(row.key.tenant).await?.last_position;
@@ -147,7 +151,7 @@ pub(super) async fn read_on(store: &Store, row: &AlertRow) -> Result<(Staging, b
         let stored = store.throttles(row, keys).await?;
         for violation in page.violations {
             if digest.is_full() {
-                return Ok((digest.finish(row), true));
+                return Ok((digest.finish(row, clock.now()), true));
             }
             digest.take(violation, &stored);
         }
@@ -157,5 +161,5 @@ pub(super) async fn read_on(store: &Store, row: &AlertRow) -> Result<(Staging, b
         }
     }
     let has_more = digest.staging.cursor < last;
-    Ok((digest.finish(row), has_more))
+    Ok((digest.finish(row, clock.now()), has_more))
 }

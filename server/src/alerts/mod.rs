@@ -26,6 +26,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::access::Tenant;
+use crate::clock::Clock;
 use crate::error::{Error, Result};
 use crate::store::{AlertKey, AlertRow, Store, TenantId};
 use digest::Message;
@@ -37,6 +38,7 @@ pub(crate) use formats::show_secret;
 
 pub(crate) struct Alerts {
     store: Arc<Store>,
+    clock: Clock,
     hosts: AllowedHosts,
     client: Client,
     /// Where people reach this server, without a last `/`.
@@ -52,12 +54,14 @@ impl Alerts {
     /// A server with tokens calls only `hosts`. One without calls any, unless some are listed.
     pub(crate) fn new(
         store: Arc<Store>,
+        clock: Clock,
         hosts: &[HostPattern],
         is_anonymous: bool,
         public_url: &str,
     ) -> Alerts {
         Alerts {
             store,
+            clock,
             hosts: match hosts {
                 [] if is_anonymous => AllowedHosts::Any,
                 _ => AllowedHosts::Only(hosts.to_vec()),
@@ -79,7 +83,8 @@ impl Alerts {
     pub(crate) async fn test(&self, tenant: &Tenant, alert: &AlertRow) -> Result<Option<String>> {
         let busy = || Error::Unavailable("another of the tenant's alerts is being tested".into());
         let _testing = self.testing.enter(tenant.id).ok_or_else(busy)?;
-        let sent = self.send(tenant, alert, &Message::sample(&alert.settings)).await;
+        let sent =
+            self.send(tenant, alert, &Message::sample(&alert.settings, self.clock.now())).await;
         Ok(sent.err().map(|failure| failure.cause))
     }
 
@@ -105,9 +110,9 @@ impl Alerts {
             alert: &alert.settings,
             tenant: &tenant.name,
             public_url: &self.public_url,
-            now: crate::clock::now(),
+            now: self.clock.now(),
         };
-        self.client.post(context.render(url, message)).await
+        self.client.post(context.render(url, message), &self.clock).await
     }
 }
 

@@ -20,6 +20,8 @@ use tokio_rustls::rustls::crypto::ring;
 use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 use url::{Position, Url};
 
+use crate::clock::Clock;
+
 const ANSWER_WITHIN: Duration = Duration::from_secs(15);
 
 pub(super) struct Post {
@@ -78,21 +80,22 @@ impl Failure {
         Failure::new(Kind::Connection, format!("cannot reach the receiver: {cause}"))
     }
 
-    fn of_answer(status: StatusCode, headers: &HeaderMap) -> Failure {
+    fn of_answer(status: StatusCode, headers: &HeaderMap, clock: &Clock) -> Failure {
         let (kind, remark) = match status {
             StatusCode::GONE => (Kind::Gone, ", which disables an alert"),
             _ if status.is_redirection() => (Kind::Status, ", and redirects are not followed"),
             _ => (Kind::Status, ""),
         };
         let failure = Failure::new(kind, format!("the receiver answered {status}{remark}"));
-        Failure { retry_after: retry_after(headers).unwrap_or_default(), ..failure }
+        Failure { retry_after: retry_after(headers, clock).unwrap_or_default(), ..failure }
     }
 }
 
 /// The header gives either seconds or a date.
-fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+fn retry_after(headers: &HeaderMap, clock: &Clock) -> Option<Duration> {
     let text = headers.get(RETRY_AFTER)?.to_str().ok()?.trim();
-    let until = || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();
+    let now = SystemTime::UNIX_EPOCH + Duration::from_micros(clock.now());
+    let until = || httpdate::parse_http_date(text).ok()?.duration_since(now).ok();
     text.parse().map(Duration::from_secs).ok().or_else(until)
 }
 
@@ -132,7 +135,7 @@ fn connector() -> Result<Connector, tokio_rustls::rustls::Error> {
 }
 
 impl Client {
-    pub(super) async fn post(&self, post: Post) -> Result<(), Failure> {
+    pub(super) async fn post(&self, post: Post, clock: &Clock) -> Result<(), Failure> {
         let url = post.url.clone();
         let broken = |error: &dyn std::error::Error| Failure::of_connection(error, &url);
         let client = self.0.get_or_try_init(async || {
@@ -145,7 +148,7 @@ impl Client {
         let answer = answer.map_err(|it| broken(&it))?;
         match answer.status() {
             status if status.is_success() => Ok(()),
-            status => Err(Failure::of_answer(status, answer.headers())),
+            status => Err(Failure::of_answer(status, answer.headers(), clock)),
         }
     }
 }
@@ -158,7 +161,7 @@ mod tests {
     fn retry_after_is_seconds_or_a_date() {
         let read = |text: &str| {
             let headers = HeaderMap::from_iter([(RETRY_AFTER, text.parse().unwrap())]);
-            retry_after(&headers).map(|wait| wait.as_secs().div_ceil(100))
+            retry_after(&headers, &Clock::default()).map(|wait| wait.as_secs().div_ceil(100))
         };
         assert_eq!(read("200"), Some(2));
         let date = httpdate::fmt_http_date(SystemTime::now() + Duration::from_secs(1000));

@@ -11,7 +11,6 @@ use super::Alerts;
 use super::digest::{self, Message};
 use super::receiver::{Failure, Kind};
 use crate::access::{Directory, Tenant};
-use crate::clock;
 use crate::error::{Error, Result};
 use crate::store::{AlertRow, Attempt, Staging};
 
@@ -23,10 +22,6 @@ const PAUSE: Duration = Duration::from_secs(1);
 const FIRST_BACKOFF: Duration = Duration::from_secs(1);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(30);
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(60 * 60);
-
-fn from_now(wait: Duration) -> u64 {
-    clock::now() + wait.as_micros() as u64
-}
 
 /// Doubles with each failure. A random part keeps the alerts of one receiver from keeping step.
 fn backoff(earlier_failures: u32, failure: &Failure) -> Duration {
@@ -42,8 +37,10 @@ impl Alerts {
         directory: &Directory,
         stopping: &CancellationToken,
     ) -> Result<()> {
-        let due =
-            self.store.due_alerts(clock::now(), from_now(LONGEST_RETRY_AFTER + LEASE)).await?;
+        let due = self
+            .store
+            .due_alerts(self.clock.now(), self.clock.after(LONGEST_RETRY_AFTER + LEASE))
+            .await?;
         for (tenant, alert) in due {
             let Some(sending) = self.sending.enter(alert.key) else { continue };
             let (alerts, tenant) = (self.clone(), directory.tenant(&tenant));
@@ -59,11 +56,11 @@ impl Alerts {
     async fn serve(&self, tenant: &Tenant, alert: AlertRow) -> Result<()> {
         let (staging, has_more) = match alert.message_size {
             Some(_) => (Staging::of(&alert), false),
-            None => tenant.search(digest::read_on(&self.store, &alert)).await?,
+            None => tenant.search(digest::read_on(&self.store, &alert, &self.clock)).await?,
         };
         let pause = if has_more { Duration::ZERO } else { PAUSE };
         let will_send = alert.message_size.is_some() || staging.message.is_some();
-        let due_time = from_now(if will_send { LEASE } else { pause });
+        let due_time = self.clock.after(if will_send { LEASE } else { pause });
         let staged = self.store.stage(&alert, staging, due_time).await?;
         let Some(alert) = staged.filter(|_| will_send) else { return Ok(()) };
         let Some(message) = self.store.staged_message(&alert).await? else { return Ok(()) };
@@ -83,7 +80,7 @@ impl Alerts {
     /// Renews the lease until `done`, which it cancels if the alert is deleted or taken over.
     async fn keep_lease(&self, alert: &AlertRow, done: &CancellationToken) {
         while done.run_until_cancelled(sleep(RENEW_EVERY)).await.is_some() {
-            if let Ok(false) = self.store.renew_lease(alert, from_now(LEASE)).await {
+            if let Ok(false) = self.store.renew_lease(alert, self.clock.after(LEASE)).await {
                 done.cancel();
             }
         }
@@ -115,6 +112,6 @@ impl Alerts {
                 (attempt, backoff(row.failures, failure))
             }
         };
-        self.store.record_attempt(row, attempt, clock::now(), from_now(wait)).await
+        self.store.record_attempt(row, attempt, self.clock.now(), self.clock.after(wait)).await
     }
 }

@@ -74,7 +74,7 @@ pub struct Settings {
     pub alert_hosts: Vec<HostPattern>,
     /// Where people reach the server, for the links in alerts.
     pub public_url: String,
-    /// Where sessions get the time, in place of the database's machine.
+    /// Where sessions and alerts get the time, in place of the database's machine and this one.
     pub clock: Option<Clock>,
 }
 
@@ -139,8 +139,9 @@ impl Service {
         let sessions =
             Arc::new(Sessions::new(store.clone(), timing, budget, time, stopping.clone()));
         let (hosts, is_anonymous) = (&settings.alert_hosts, directory.is_anonymous());
+        let clock = settings.clock.clone().unwrap_or_default();
         let alerts =
-            Arc::new(Alerts::new(store.clone(), hosts, is_anonymous, &settings.public_url));
+            Arc::new(Alerts::new(store.clone(), clock, hosts, is_anonymous, &settings.public_url));
         let (directory, deleted) = (Arc::new(directory), Arc::default());
         let service = Service {
             store,

@@ -3,7 +3,7 @@
 mod run;
 mod trace;
 
-use tracewarden_engine::Limits;
+use tracewarden_engine::{Limits, Time};
 use tracewarden_proto::v1::{TrySpecRequest, TrySpecResponse};
 
 use self::run::Trial;
@@ -53,6 +53,7 @@ impl Service {
         trace.charge_to(tenant)?;
         trace.ends &= !request.allow_unfinished;
 
+        let now = Time::from_micros(self.sessions.time.now() as i64);
         let judge = move || {
             // The thread goes on if the caller leaves, so it keeps what it is counted by.
             let _held = (turn, lease);
@@ -61,7 +62,7 @@ impl Service {
             limits.state_bytes = state_bytes as usize;
             monitor.set_limits(limits);
             let diagnostics = compiler::diagnostics(compiled.spec.warnings());
-            Ok(TrySpecResponse { diagnostics, ..Trial::run(monitor, trace)? })
+            Ok(TrySpecResponse { diagnostics, ..Trial::run(monitor, trace, now)? })
         };
         tenant.compute(judge).await?
     }

@@ -1,6 +1,6 @@
 //! Judges a trial's trace as `tracewarden check` would, for a limited time.
 
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use prost::Message;
@@ -42,6 +42,8 @@ impl Stop {
 pub(super) struct Trial {
     monitor: Monitor,
     started: Instant,
+    /// The server's time when the trial began.
+    now: Time,
     /// When the events that come next arrived, if a mark has said.
     arrival: Option<Time>,
     found: Findings,
@@ -51,11 +53,12 @@ pub(super) struct Trial {
 }
 
 impl Trial {
-    pub(super) fn run(monitor: Monitor, mut trace: Trace) -> Result<TrySpecResponse> {
+    pub(super) fn run(monitor: Monitor, mut trace: Trace, now: Time) -> Result<TrySpecResponse> {
         let (first_seq, warnings) = (trace.first_seq, std::mem::take(&mut trace.warnings));
         let mut trial = Trial {
             monitor,
             started: Instant::now(),
+            now,
             arrival: None,
             found: Findings::default(),
             response: TrySpecResponse { first_seq, warnings, ..TrySpecResponse::default() },
@@ -107,7 +110,7 @@ impl Trial {
             Timing::Untimed => None,
             Timing::Arrival => Some(self.arrival.ok_or_else(timeless)?),
             // It gives a year to a first stamp that has none.
-            Timing::Stamped => Some(self.arrival.unwrap_or_else(|| SystemTime::now().into())),
+            Timing::Stamped => Some(self.arrival.unwrap_or(self.now)),
         };
         let verdict = self.repeat(&event, |monitor, found| {
             match monitor.judge_bounded(seq, &event, arrival, STEPS, found) {
