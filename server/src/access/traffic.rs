@@ -7,6 +7,7 @@
 
 use std::num::NonZero;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -151,11 +152,12 @@ impl Held {
 pub(crate) struct Traffic {
     tenant: Arc<Tenant>,
     output: Output,
+    was_paced: Arc<AtomicBool>,
 }
 
 impl Traffic {
     pub fn new(caller: &Caller, output: Output) -> Traffic {
-        Traffic { tenant: caller.tenant.clone(), output }
+        Traffic { tenant: caller.tenant.clone(), output, was_paced: Arc::default() }
     }
 
     fn budgets(&self) -> &Budgets {
@@ -264,13 +266,13 @@ impl Traffic {
     }
 
     /// Runs `parse`, which makes a batch of events from so many bytes, unless the tenant's rate
-    /// would refuse them.
+    /// would refuse them. That refusal waits here, whatever the protocol.
     pub async fn parse_events<T: Send + 'static>(
         &self,
         bytes: usize,
         parse: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T> {
-        let tenant = self.tenant.clone();
+        let Traffic { tenant, was_paced, .. } = self.clone();
         detached(async move {
             let parsing = async {
                 tenant.check_rate()?;
@@ -285,10 +287,16 @@ impl Traffic {
             let parsed = parsing.await;
             if let Err(Error::RateLimited { .. }) = parsed {
                 tenant.budgets.refusals.pass(bytes).await;
+                was_paced.store(true, Relaxed);
             }
             parsed
         })
         .await
+    }
+
+    /// Whether [`parse_events`](Traffic::parse_events) has held back this call's refusal.
+    pub fn was_paced(&self) -> bool {
+        self.was_paced.load(Relaxed)
     }
 }
 

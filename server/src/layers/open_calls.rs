@@ -8,6 +8,7 @@ use axum::middleware::Next;
 use axum::response::Response;
 use http_body_util::BodyExt;
 
+use super::slow_refusals::Paced;
 use crate::access::{Caller, Output, Traffic};
 use crate::transport::Failure;
 
@@ -34,9 +35,13 @@ pub(super) async fn count_call(
         Ok(held) => Arc::new(held),
         Err(refusal) => return Failure::from(refusal).refuse(&request.into_parts().0),
     };
-    request.extensions_mut().insert(traffic);
+    request.extensions_mut().insert(traffic.clone());
     if let Counted::Call = counted {
-        return next.run(request).await;
+        let mut response = next.run(request).await;
+        if traffic.was_paced() {
+            response.extensions_mut().insert(Paced);
+        }
+        return response;
     }
     // A WebSocket outlives its response, but keeps the head of its request.
     request.extensions_mut().insert(held.clone());

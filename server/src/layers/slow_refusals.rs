@@ -11,11 +11,15 @@ use crate::access::Pace;
 /// One for all callers, since a refused one may belong to no tenant.
 static PACE: Pace = Pace::new();
 
+/// Marks a refusal that has had its wait, at its tenant's pace.
+#[derive(Clone)]
+pub(super) struct Paced;
+
 pub(crate) async fn slow_refusals(request: Request, next: Next) -> Response {
     // A body of unknown length counts as the largest.
     let announced = request.body().size_hint().upper().unwrap_or(u64::MAX);
     let response = next.run(request).await;
-    if response.status().is_client_error() {
+    if response.status().is_client_error() && response.extensions().get::<Paced>().is_none() {
         PACE.pass(announced.min(MESSAGE_BYTES as u64) as usize).await;
     }
     response

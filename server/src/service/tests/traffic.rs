@@ -4,18 +4,26 @@ use std::io::Write;
 use std::thread;
 use std::time::Duration;
 
+use axum::body::Body;
+use axum::http::Request;
 use flate2::write::GzEncoder;
 use futures_util::{FutureExt, StreamExt, stream};
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
+use tower::ServiceExt;
+use tracewarden_proto::TENANT_HEADER;
 use tracewarden_proto::v1::*;
 
 use super::client::{batch, each, reason, words};
-use super::database::Database;
+use super::database::{ADMIN_TOKEN, Database};
+use super::paused::Paused;
 use super::until;
 use super::watch::next;
 use crate::access::{Need, Output, Traffic};
+use crate::layers::Origins;
+use crate::router::routes;
 use crate::service::watch::{Subscription, Topic};
 use crate::transport::body::{Compression, Payload};
+use crate::transport::{Drain, Shared};
 
 on_both_stores!(
     unread_responses_stop_a_tenants_readers_before_its_events,
@@ -28,6 +36,8 @@ on_both_stores!(
     a_watcher_reads_a_small_page_and_only_when_it_is_asked,
     the_poll_wakes_only_the_watchers_that_have_news,
 );
+
+on_both_stores_paused!(a_refusal_by_the_rate_waits_once_over_http_and_over_grpc);
 
 async fn unread_responses_stop_a_tenants_readers_before_its_events(database: &Database) {
     let other = database.open().await;
@@ -132,6 +142,39 @@ async fn a_large_batch_that_the_rate_refuses_waits_for_its_refusal(database: &Da
     let mut refusal = Box::pin(traffic.parse_events(64 << 20, || ()));
     assert!(timeout(Duration::from_millis(50), &mut refusal).await.is_err());
     assert_eq!(reason(refusal.await), ErrorReason::RateLimited);
+}
+
+async fn a_refusal_by_the_rate_waits_once_over_http_and_over_grpc(
+    database: &Database,
+    time: &Paused,
+) {
+    let operator = time.open(database.settings()).await;
+    let team = operator.tenant("team", request!(Quotas { events_per_second: 1_u64 })).await;
+    team.pumps("s").await;
+    team.send("s", &each('+', 1..=1000)).await;
+    let (service, drain, registry) = (operator.service, Drain::default(), Default::default());
+    let shared = Shared { service, drain, max_streams: 1, registry };
+    let router = routes(shared, Origins::new(&[])).unwrap().served;
+
+    // At 128 MiB a second, these bytes take 31 ms. They begin as a gRPC message does.
+    let mut body = vec![0; 4 << 20];
+    let length = body.len() as u32 - 5;
+    body[1..5].copy_from_slice(&length.to_be_bytes());
+    for (path, media_type, status) in [
+        ("/v1/sessions/s/events", "application/json", 429),
+        ("/tracewarden.v1.Tracewarden/AppendEvents", "application/grpc", 200),
+    ] {
+        let request = Request::post(path)
+            .header("authorization", format!("Bearer {ADMIN_TOKEN}"))
+            .header(TENANT_HEADER, "team")
+            .header("content-type", media_type);
+        let request = request.body(Body::from(body.clone())).unwrap();
+        let (started, answer) = (Instant::now(), tokio::spawn(router.clone().oneshot(request)));
+        time.soon(async || answer.is_finished()).await;
+        let waited = started.elapsed().as_millis();
+        assert_eq!(answer.await.unwrap().unwrap().status(), status);
+        assert!((31..62).contains(&waited), "{path} waited {waited} ms");
+    }
 }
 
 async fn large_messages_are_parsed_and_written_off_the_async_threads(database: &Database) {
