@@ -270,7 +270,7 @@ impl Loaded {
         self.monitor.hold_deadlines(holds);
         let event = &batch.request.events[index];
         let judged = self.monitor.judge_bounded(seq, event, arrival, most, found);
-        if !found.violations.is_empty() || !found.refused.is_empty() {
+        if !found.is_empty() {
             batch.has_written = true;
             self.record(found, &event.clone(), |violation| batch.report(violation));
         }
