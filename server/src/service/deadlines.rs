@@ -30,7 +30,7 @@ const RETRY_AFTER: Duration = Duration::from_secs(5);
 /// Sessions that keep failing are logged this often, all together.
 const WARN_EVERY: Duration = Duration::from_secs(60);
 const PAGE: usize = 1024;
-/// How many of one tenant's sessions may be ticking, so that its flood delays no other tenant.
+/// How many of one tenant's sessions may be ticking, so that they delay no other tenant.
 const TICKS_OF_A_TENANT: usize = 64;
 
 /// Reads the clock that was passed in, or else the database's.

@@ -4,10 +4,13 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::Duration;
 
+use futures_util::FutureExt;
 use parking_lot::Mutex;
-use tokio::sync::oneshot;
+use tokio::sync::{MutexGuard, oneshot};
+use tokio::task::yield_now;
+use tokio::time::{Instant, sleep};
 use tracewarden_proto::v1::ViolationKind;
 
 use super::Reply;
@@ -17,6 +20,8 @@ use crate::store::{Change, Outcome, Store, TenantId};
 
 /// A group takes no more changes once it weighs this much.
 const GROUP_WEIGHT: usize = 4 << 20;
+/// Well under the time after which another replica would take over a session's unfinished work.
+const LONGEST_REST: Duration = Duration::from_millis(25);
 
 struct Waiting {
     change: Change,
@@ -29,9 +34,8 @@ struct Queue {
     /// No tenant's list is empty.
     turns: VecDeque<(TenantId, VecDeque<Waiting>)>,
     writers: usize,
-    /// How many changes have found no writer free.
+    /// How many changes have found no writer free, or a piece being written.
     waits: u64,
-    submitted: u64,
 }
 
 impl Queue {
@@ -71,11 +75,12 @@ pub(super) struct Committer {
     store: Arc<Store>,
     metrics: Metrics,
     queue: Arc<Mutex<Queue>>,
+    writing_piece: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl Committer {
     pub(super) fn new(store: Arc<Store>, metrics: Metrics) -> Committer {
-        Committer { store, metrics, queue: Arc::default() }
+        Committer { store, metrics, queue: Arc::default(), writing_piece: Arc::default() }
     }
 
     /// A session may have only one change here at a time.
@@ -93,24 +98,39 @@ impl Committer {
         }
         let mut queue = self.queue.lock();
         queue.push(Waiting { change, weight, reply });
-        queue.submitted += 1;
-        if queue.writers < self.store.writers() {
+        let is_free = queue.writers < self.store.writers();
+        queue.waits += u64::from(!is_free || self.writing_piece.try_lock().is_err());
+        if is_free {
             queue.writers += 1;
-            tokio::spawn(self.clone().write());
-        } else {
-            queue.waits += 1;
+            drop(queue);
+            // A small commit often ends in one poll. A task for it would wake another thread.
+            let mut writing = Box::pin(self.clone().write());
+            if writing.as_mut().now_or_never().is_none() {
+                tokio::spawn(writing);
+            }
         }
         outcome
     }
 
-    /// A count that rises whenever a change has to wait for a writer.
-    pub(super) fn waits(&self) -> u64 {
-        self.queue.lock().waits
+    /// Must be held to write a piece of a snapshot, so that no change waits behind more than one.
+    pub(super) async fn turn_for_piece(&self) -> MutexGuard<'_, ()> {
+        self.writing_piece.lock().await
     }
 
-    /// A count that rises with each change that is queued.
-    pub(super) fn submitted(&self) -> u64 {
-        self.queue.lock().submitted
+    /// Runs one of a series of large writes. If a change had to wait meanwhile, it then rests for
+    /// `share` of the time that it took. Otherwise a producer who waits for each answer would get
+    /// only one event in between two of them.
+    pub(super) async fn write_and_rest<T, E>(
+        &self,
+        share: f64,
+        write: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, E> {
+        let (waits, started) = (self.queue.lock().waits, Instant::now());
+        let written = write.await?;
+        if self.queue.lock().waits > waits {
+            sleep(started.elapsed().mul_f64(share).min(LONGEST_REST)).await;
+        }
+        Ok(written)
     }
 
     fn next_group(&self) -> Option<(Vec<Change>, Vec<Reply<Outcome>>)> {
@@ -118,7 +138,12 @@ impl Committer {
     }
 
     async fn write(self) {
-        while let Some((changes, replies)) = self.next_group() {
+        for groups_written in 0_u64.. {
+            let Some((changes, replies)) = self.next_group() else { return };
+            // The session that polled this first must not stay to write for others.
+            if groups_written == 1 {
+                yield_now().await;
+            }
             self.commit(changes, replies).await;
         }
     }

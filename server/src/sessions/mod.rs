@@ -76,8 +76,6 @@ pub(crate) struct Sessions {
     pub(crate) compiler: Compiler,
     pub(crate) memory: Arc<Memory>,
     committer: Committer,
-    /// Held to write a piece of a snapshot, so that a commit never waits behind more than one.
-    writing_piece: tokio::sync::Mutex<()>,
     pub(crate) metrics: Metrics,
     timing: Timing,
     pub(crate) time: ServerTime,
@@ -111,7 +109,6 @@ impl Sessions {
             store,
             compiler: Compiler::new(memory.clone()),
             memory,
-            writing_piece: tokio::sync::Mutex::default(),
             metrics,
             timing,
             time,

@@ -149,8 +149,8 @@ impl Task {
                 return Ok(batch);
             }
             if is_overdue || self.draft_is_full() {
-                let is_flood = self.state.loaded()?.row.clock.unfinished.is_some();
-                match if is_flood { self.commit_part().await } else { self.flush().await } {
+                let is_part = self.state.loaded()?.row.clock.unfinished.is_some();
+                match if is_part { self.commit_part().await } else { self.flush().await } {
                     Ok(stamp) => batch.stamp(stamp),
                     Err(failure) => {
                         self.drafted.push_back(batch);

@@ -6,11 +6,10 @@
 use std::io::{self, Write};
 
 use tokio::sync::mpsc;
-use tokio::time::{Instant, sleep};
+use tokio::time::Instant;
 
 use super::Task;
 use super::state::Failure;
-use super::time::LONGEST_REST;
 use crate::error::{Error, Result};
 use crate::sessions::Sessions;
 use crate::sessions::loaded::Loaded;
@@ -61,19 +60,13 @@ impl Sessions {
     ) -> Result<Snapshot> {
         let id = rand::random_range(1..1 << 62);
         let mut snapshot = Snapshot { id, ..Snapshot::default() };
-        let mut submitted = self.committer.submitted();
         while let Some(piece) = pieces.recv().await {
-            let (_turn, started) = (self.writing_piece.lock().await, Instant::now());
-            if let Err(cause) = self.store.add_piece(key, revision, &mut snapshot, piece).await {
+            let _turn = self.committer.turn_for_piece().await;
+            let adding = self.store.add_piece(key, revision, &mut snapshot, piece);
+            if let Err(cause) = self.committer.write_and_rest(1.0, adding).await {
                 // On a full disk, the pieces written so far would take the room that events need.
                 let _ = self.store.abandon_pieces(key, &snapshot).await;
                 return Err(cause);
-            }
-            // If others are committing, all snapshots rest. Otherwise a producer who waits for each
-            // answer would get only one event in for each piece.
-            let before = std::mem::replace(&mut submitted, self.committer.submitted());
-            if submitted > before {
-                sleep(started.elapsed().min(LONGEST_REST)).await;
             }
         }
         Ok(snapshot)

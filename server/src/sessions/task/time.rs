@@ -1,12 +1,10 @@
 //! The jobs that move a session's clock or change its spec.
 //!
-//! Each can cause a **flood**: more violations than one commit should hold. So it commits in parts,
-//! and the session's row says what is unfinished: after a kill, any replica completes that.
+//! Each can find more violations than one commit should hold. So it commits in parts, and the
+//! session's row says what is unfinished: after a kill, any replica completes that.
 
 use std::ops::RangeInclusive;
-use std::time::Duration;
 
-use tokio::time::{Instant, sleep};
 use tracewarden_engine::{Time, Timing};
 use tracewarden_proto::MESSAGE_BYTES;
 use tracewarden_proto::v1::{
@@ -24,8 +22,6 @@ use crate::store::Stamp;
 
 /// The room for a reply's violations. The reply to a close holds one of them twice.
 const LISTED_BYTES: usize = MESSAGE_BYTES / 4;
-/// Well under the time after which another replica would take a flood for abandoned.
-pub(super) const LONGEST_REST: Duration = Duration::from_millis(25);
 
 /// A job's answer, unless memory must be dropped.
 type Answer<T> = Result<Result<T>, Failure>;
@@ -72,15 +68,10 @@ impl Task {
         Ok(is_done)
     }
 
-    /// Commits a part of a flood, and then rests if others had to wait for the store. Otherwise a
-    /// caller who sends one event at a time would get only one in between two parts.
+    /// Commits a part of what is unfinished, and lets other sessions in before the next.
     pub(super) async fn commit_part(&mut self) -> Result<Stamp, Failure> {
-        let (waits, started) = (self.sessions.committer.waits(), Instant::now());
-        let stamp = self.flush().await?;
-        if self.sessions.committer.waits() > waits {
-            sleep((started.elapsed() / 2).min(LONGEST_REST)).await;
-        }
-        Ok(stamp)
+        let sessions = self.sessions.clone();
+        sessions.committer.write_and_rest(0.5, self.flush()).await
     }
 
     /// Fails if held events have no room to be judged in.
