@@ -18,7 +18,7 @@ use tracewarden_proto::v1::Verdict;
 pub use self::mark::{MARK_START, doubt_of_reset, read_mark, time_source, write_mark};
 pub use self::status::{coverage, instance, obligations, rule_status};
 pub use self::value::{key, key_text};
-pub use self::violation::{found, search_values};
+pub use self::violation::{found, search_values, set_found};
 
 /// What filters and counts call the rule of a violation that has none.
 pub const MAIN: &str = "Main";

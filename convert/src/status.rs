@@ -3,9 +3,9 @@
 use tracewarden_engine::{self as engine, Explanation};
 use tracewarden_proto::v1::{Coverage, EventCount, Instance, Obligations, RuleStatus, Warning};
 
-use crate::explanation::{Budget, VALUE_BYTES};
+use crate::explanation::Budget;
 use crate::timestamp;
-use crate::value::{bindings, key};
+use crate::value::key;
 
 /// The room for the obligations that a caller asks to see.
 const OBLIGATIONS_BYTES: usize = 512 << 10;
@@ -14,8 +14,8 @@ const INSTANCE_BYTES: usize = 2 << 10;
 
 /// What a monitor is still owed.
 pub fn obligations(explanation: &Explanation) -> Obligations {
-    let mut budget = Budget::new(OBLIGATIONS_BYTES);
-    let expected = budget.expectations(&explanation.expected);
+    let (mut budget, mut expected) = (Budget::new(OBLIGATIONS_BYTES), Vec::new());
+    budget.set_expected(&mut expected, &explanation.expected);
     Obligations { expected, truncated: explanation.truncated || budget.is_exceeded() }
 }
 
@@ -31,16 +31,18 @@ pub fn rule_status(rule: &engine::RuleStatus) -> RuleStatus {
 
 /// What one rule holds for one key.
 pub fn instance(instance: &engine::InstanceStatus) -> Instance {
-    let mut budget = Budget::new(INSTANCE_BYTES);
+    let (mut budget, mut expected, mut aggregates) = (Budget::new(INSTANCE_BYTES), vec![], vec![]);
+    budget.set_expected(&mut expected, &instance.expected);
+    budget.set_aggregates(&mut aggregates, &instance.aggregates);
     Instance {
         rule: instance.rule.clone(),
         key: key(&instance.key),
         owes: instance.owes,
         mark: instance.mark.map(|mark| mark.as_str().to_owned()).unwrap_or_default(),
         deadline: instance.deadline.map(timestamp),
-        expected: budget.expectations(&instance.expected),
+        expected,
         attempts: instance.attempts as u64,
-        aggregates: budget.take(bindings(&instance.aggregates, VALUE_BYTES)),
+        aggregates,
     }
 }
 

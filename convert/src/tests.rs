@@ -1,3 +1,5 @@
+use std::collections::HashSet;
+
 use prost::Message;
 use serde_json::{Value, json};
 use tracewarden_engine::{Findings, Monitor, Notation, Semantics, Spec};
@@ -47,6 +49,29 @@ fn a_small_event_makes_a_small_violation_whatever_the_monitor_holds() {
         let violation = after_putting(large);
         assert!(!violation.expected.is_empty());
         assert!(violation.encoded_len() < 19 << 10, "{}", violation.encoded_len());
+    }
+}
+
+#[test]
+fn a_violation_made_in_the_place_of_another_keeps_nothing_of_it() {
+    let spec = format!(
+        "time at; /// No answer to {{id}}.
+        rule answered per id = put(id, _) got(id, _) within 1s;
+        rule calm over 1m = count(put(_, _)) < 2; {BODIES}"
+    );
+    let (mut monitor, mut findings) = (monitor(&spec), Findings::default().keeping_events());
+    for (seq, (op, id, at)) in (1..).zip([("put", 1, 0), ("put", 2, 0), ("got", 3, 5)]) {
+        let event = json!({op: id, "body": "x".repeat(300 * id), "at": at}).to_string();
+        monitor.judge(seq, event.as_bytes(), None, &mut findings).unwrap();
+    }
+    monitor.finish(usize::MAX, &mut findings);
+    let all = &findings.violations;
+    assert_eq!(all.iter().map(|it| it.kind).collect::<HashSet<_>>().len(), 4);
+    for (earlier, later) in all.iter().flat_map(|one| all.iter().map(move |other| (one, other))) {
+        let mut violation = found(earlier, &[]);
+        violation.expected.iter_mut().for_each(|it| it.site = Some("a.js:1:1".into()));
+        set_found(&mut violation, later, &[]);
+        assert_eq!(violation, found(later, &[]));
     }
 }
 

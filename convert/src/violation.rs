@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use tracewarden_engine::{self as engine, Explanation};
 use tracewarden_proto::v1::{Violation, ViolationKind};
 
-use crate::explanation::{Budget, VALUE_BYTES};
+use crate::explanation::Budget;
 use crate::timestamp;
-use crate::value::{bindings, cut, key};
+use crate::value::{set_cut, set_key};
 
 /// How many owed events a `late` or `incomplete` violation lists.
 const OWED_LISTED: usize = 20;
@@ -18,6 +18,14 @@ const SENTENCE_BYTES: usize = 2048;
 /// A violation that a monitor found while it judged `event`, or with an empty one, while it passed
 /// deadlines. The caller adds where it was found: the spec, and on a server the session.
 pub fn found(found: &engine::Violation, event: &[u8]) -> Violation {
+    let mut violation = Violation::default();
+    set_found(&mut violation, found, event);
+    violation
+}
+
+/// As [`found`], in the place of an earlier violation, which spares most of the allocations. Where
+/// it was found stays as it is.
+pub fn set_found(out: &mut Violation, found: &engine::Violation, event: &[u8]) {
     let rejected = Some(found.held_event.as_deref().unwrap_or(event));
     let (kind, event) = match found.kind {
         engine::ViolationKind::Unexpected => (ViolationKind::Unexpected, rejected),
@@ -28,25 +36,20 @@ pub fn found(found: &engine::Violation, event: &[u8]) -> Violation {
     };
     let Explanation { matched, expected, truncated, unrelated, .. } = &found.explanation;
     let listed = if event.is_some() { expected.len() } else { expected.len().min(OWED_LISTED) };
+    (out.seq, out.kind, out.unrelated) = (found.seq, kind.into(), *unrelated as u64);
+    // A copy, since a slice would keep the whole request in memory.
+    out.event = event.unwrap_or_default().to_vec().into();
     let mut budget = Budget::new(EXPLANATION_BYTES);
-    Violation {
-        seq: found.seq,
-        kind: kind.into(),
-        // A copy, since a slice would keep the whole request in memory.
-        event: event.unwrap_or_default().to_vec().into(),
-        matched: budget.matches(matched),
-        expected: budget.expectations(&expected[..listed]),
-        truncated: *truncated || listed < expected.len() || budget.is_exceeded(),
-        unrelated: *unrelated as u64,
-        rule: found.rule.clone(),
-        message: cut(&found.message, SENTENCE_BYTES),
-        summary: cut(&found.summary, SENTENCE_BYTES),
-        key: key(&found.key),
-        event_time: found.event_time.map(timestamp),
-        deadline: found.deadline.map(timestamp),
-        aggregates: Budget::new(EXPLANATION_BYTES).take(bindings(&found.aggregates, VALUE_BYTES)),
-        ..Violation::default()
-    }
+    budget.set_matches(&mut out.matched, matched);
+    budget.set_expected(&mut out.expected, &expected[..listed]);
+    out.truncated = *truncated || listed < expected.len() || budget.is_exceeded();
+    out.rule.clone_from(&found.rule);
+    set_cut(&mut out.message, &found.message, SENTENCE_BYTES);
+    set_cut(&mut out.summary, &found.summary, SENTENCE_BYTES);
+    set_key(&mut out.key, &found.key);
+    out.event_time = found.event_time.map(timestamp);
+    out.deadline = found.deadline.map(timestamp);
+    Budget::new(EXPLANATION_BYTES).set_aggregates(&mut out.aggregates, &found.aggregates);
 }
 
 /// The values that a search finds a violation by, uncut: its key's, and those that its event
@@ -58,7 +61,7 @@ pub fn search_values(found: &engine::Violation) -> BTreeSet<String> {
     let owed = expected.iter().filter(|_| owes).flat_map(|expected| &expected.values);
     let bound = matched.iter().flat_map(|matched| &matched.values);
     let text = |bound: &engine::Binding| {
-        bound.value.as_str().map_or_else(|| bound.value.to_string(), str::to_owned)
+        bound.value.as_str().map_or_else(|| bound.value.to_json(), str::to_owned)
     };
     found.key.iter().chain(bound).chain(owed).map(text).collect()
 }

@@ -70,12 +70,14 @@ pub fn baseline(bench: &Bench, table: &mut Table) -> Result<()> {
         table.leave_out("an earlier release (--baseline)");
         return Ok(());
     };
-    for workload in Workload::all() {
-        let trace = Trace::new(Shape::clean(workload, 1000, bench.sized(EVENTS)))?;
-        let spec = workload.spec();
+    for (workload, faulty) in Workload::all().flat_map(|it| [(it, false), (it, true)]) {
+        let shape = Shape { faulty, ..Shape::clean(workload, 1000, bench.sized(EVENTS)) };
+        let (trace, spec) = (Trace::new(shape)?, workload.spec());
         let theirs = || trace.speed_of(Command::new(earlier).arg("check").arg(&spec));
         let (ours, theirs) = bench.alternate(trace.checker(bench, &spec)?, theirs)?;
-        let what = format!("cost of `check` on {workload} over the earlier release, 1,000 live");
+        let kind = if faulty { "a tenth violating" } else { "clean" };
+        let what =
+            format!("cost of `check` on {workload} over the earlier release, 1,000 live, {kind}");
         table.add(&what, theirs / ours, Target::AtMost(1.05), &against(ours, theirs));
     }
     Ok(())

@@ -9,7 +9,7 @@ use tracewarden_proto::v1;
 
 use crate::Outcome;
 use crate::args::{self, Global};
-use crate::judge::{Judge, Owed};
+use crate::judge::{Judge, Owed, Sink};
 use crate::output::{self, Format, Out, Report, count};
 use crate::spec_source::{self, SpecSource, SpecText};
 
@@ -125,8 +125,8 @@ impl Test {
         let mut judge =
             Judge::new(vec![(name.into(), spec.clone())], self.semantics, &mut unprinted);
         let mut violations = Vec::new();
-        let sink = &mut |violation| {
-            violations.push(violation);
+        let sink: Sink<'_> = &mut |violation| {
+            violations.push(violation.clone());
             Ok(())
         };
         judge.wait(Duration::ZERO, sink)?;
@@ -139,7 +139,7 @@ impl Test {
                     let verdict = judge.step(seq, event.as_bytes());
                     is_rejected |=
                         verdict.with_context(|| format!("event {seq}"))? == Verdict::Violated;
-                    judge.hand_over(event.as_bytes(), sink)?;
+                    judge.hand_over(sink)?;
                 }
             }
         }

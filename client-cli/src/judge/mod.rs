@@ -18,7 +18,7 @@ use self::arrival::Arrival;
 use self::excuses::Excuses;
 pub use self::excuses::IgnoreArgs;
 use self::places::Places;
-use crate::output::{Report, compact, warn};
+use crate::output::{Report, compact, is_compact, warn};
 use crate::spec_source;
 use crate::trace::{SKIPS_NAMED, Skip};
 
@@ -30,7 +30,7 @@ const OBLIGATIONS_PLACED: usize = 1000;
 const MOST_AHEAD: Duration = Duration::from_secs(5 * 60);
 
 /// Takes each violation as it is found.
-pub type Sink<'a> = &'a mut dyn FnMut(v1::Violation) -> Result<()>;
+pub type Sink<'a> = &'a mut dyn FnMut(&v1::Violation) -> Result<()>;
 
 /// Whether a trace may end while events are owed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -59,6 +59,8 @@ pub struct Judge {
     /// refused. The caller has taken such an event for judged.
     pub skip: Skip,
     skipped: u64,
+    /// The last one handed over. The next is made in its place.
+    violation: v1::Violation,
 }
 
 impl Judge {
@@ -72,8 +74,7 @@ impl Judge {
             let main = spec.has_main().then_some("");
             spec.rule_names().chain(main).for_each(|rule| report.checks(&name, rule));
             let monitor = Monitor::new(&spec, spec_source::semantics(semantics, &spec));
-            let found =
-                if report.explains() { Findings::default() } else { Findings::discarding() };
+            let found = report.findings(&spec).keeping_events();
             Checked {
                 name,
                 monitor,
@@ -84,14 +85,17 @@ impl Judge {
             }
         };
         let specs = specs.into_iter().map(checked).collect();
-        let (places, excuses) = Default::default();
-        Judge { specs, arrival: Arrival::now(), places, excuses, skip: Skip::Nothing, skipped: 0 }
+        let (places, excuses, violation) = Default::default();
+        let (arrival, skip) = (Arrival::now(), Skip::Nothing);
+        Judge { specs, arrival, places, excuses, skip, skipped: 0, violation }
     }
 
     /// Drops the violations that `excuses` cover. Call it before the first event.
     pub fn excuse(&mut self, excuses: Excuses) {
         if !excuses.is_empty() {
-            self.specs.iter_mut().for_each(|spec| spec.found = Findings::default());
+            self.specs
+                .iter_mut()
+                .for_each(|spec| spec.found = Findings::default().keeping_events());
         }
         self.excuses = excuses;
     }
@@ -212,19 +216,24 @@ impl Judge {
         self.specs.iter().any(|spec| spec.found.count > spec.excused)
     }
 
-    /// Hands over what has been found. `event` is that of the last [`step`](Judge::step).
-    pub fn hand_over(&mut self, event: &[u8], sink: Sink<'_>) -> Result<()> {
+    /// Hands over what has been found.
+    pub fn hand_over(&mut self, sink: Sink<'_>) -> Result<()> {
         if !self.excuses.is_empty() {
             self.sift();
         }
         for Checked { name, found, .. } in &mut self.specs {
-            for violation in found.violations.drain(..) {
-                let mut violation = convert::found(&violation, event);
+            let violation = &mut self.violation;
+            let handed = found.violations.iter().try_for_each(|found| {
+                convert::set_found(violation, found, &[]);
                 violation.spec.clone_from(name);
-                violation.event = compact(&violation.event).into_owned().into();
+                if !is_compact(&violation.event) {
+                    violation.event = compact(&violation.event).into_owned().into();
+                }
                 violation.expected.iter_mut().for_each(|it| self.places.locate(it));
-                sink(violation)?;
-            }
+                sink(violation)
+            });
+            found.clear_violations();
+            handed?;
             for (seq, error) in found.refused.drain(..) {
                 let message = format!("event {seq}, under {name}: {error}");
                 if self.skip < if error.is_invalid_event() { Skip::Invalid } else { Skip::Refused }
@@ -331,7 +340,7 @@ impl Judge {
     ) -> Result<()> {
         loop {
             let is_done = piece(&mut self.specs[index]);
-            self.hand_over(&[], sink)?;
+            self.hand_over(sink)?;
             if is_done {
                 return Ok(());
             }

@@ -21,7 +21,7 @@ pub use self::out::Out;
 pub use self::progress::Progress;
 pub use self::report::Report;
 pub use self::report_file::ReportArgs;
-pub use self::text::{compact, count, shorten, time, versioned};
+pub use self::text::{compact, count, is_compact, shorten, time, versioned};
 pub use self::violation::{push_bindings, write_expected, write_recorded, write_violation};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]

@@ -69,6 +69,12 @@ impl Out {
         self
     }
 
+    /// As [`show`](Out::show), and quicker.
+    pub fn number(&mut self, number: impl itoa::Integer) -> &mut Out {
+        self.push(itoa::Buffer::new().format(number))
+    }
+
+    #[inline]
     pub fn end_line(&mut self) -> Result<()> {
         if let Cow::Owned(escaped) = text::safe(&self.buffer[self.line_start..]) {
             self.buffer.replace_range(self.line_start.., &escaped);

@@ -1,11 +1,12 @@
 //! What `check`, `send` and `run` print as a trace is judged: violations or verdicts, then a summary.
 
 use anyhow::{Result, bail};
+use tracewarden_engine::{Findings, Spec};
 use tracewarden_proto::v1::{Violation, Warning};
 
 use super::report_file::{Ending, ReportFile};
 use super::tally::{RuleId, Tally};
-use super::violation::{EVENT_BYTES, write_violation};
+use super::violation::{EVENT_BYTES, may_show_summary, write_violation};
 use super::{Format, Out, ReportArgs, count, show_warning, warn};
 use crate::Outcome;
 
@@ -59,15 +60,21 @@ impl Report {
         self.tally.rules.entry(RuleId::new(spec, rule)).or_default();
     }
 
-    /// Counts the next event, whose verdict is spelled `word`.
+    /// Counts the next event, and if verdicts are listed, prints its own, which is spelled `word`.
     #[inline]
     pub fn verdict(&mut self, word: &'static str, violated: bool) -> Result<()> {
+        self.count(violated);
+        if self.lists_verdicts() { self.out.word(word) } else { Ok(()) }
+    }
+
+    /// Counts the next event.
+    #[inline]
+    pub fn count(&mut self, violated: bool) {
         self.events += 1;
         if violated {
             self.violated += 1;
             self.note_violation();
         }
-        if self.lists_verdicts() { self.out.word(word) } else { Ok(()) }
     }
 
     /// Whether each event's verdict is printed.
@@ -79,6 +86,15 @@ impl Report {
     #[inline]
     pub fn explains(&self) -> bool {
         self.format != Format::Verdicts || self.file.is_some()
+    }
+
+    /// Empty findings for a spec, with no more detail than will be printed or saved.
+    pub fn findings(&self, spec: &Spec) -> Findings {
+        match self.format {
+            _ if !self.explains() => Findings::discarding(),
+            Format::Text if !may_show_summary(spec) => Findings::without_summaries(),
+            _ => Findings::default(),
+        }
     }
 
     /// How many more violations are wanted in full.

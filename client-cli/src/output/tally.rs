@@ -10,7 +10,7 @@ use unicode_width::UnicodeWidthStr;
 use super::Out;
 
 /// A rule of a spec, or its `Main`.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct RuleId {
     pub(super) spec: String,
     pub(super) rule: String,
@@ -19,12 +19,20 @@ pub(super) struct RuleId {
 impl RuleId {
     /// The empty `rule` is `Main`.
     pub(super) fn new(spec: &str, rule: &str) -> RuleId {
-        RuleId { spec: spec.to_owned(), rule: if rule.is_empty() { MAIN } else { rule }.to_owned() }
+        RuleId { spec: spec.to_owned(), rule: name_of(rule).to_owned() }
     }
 
     pub(super) fn of(violation: &v1::Violation) -> RuleId {
         RuleId::new(&violation.spec, &violation.rule)
     }
+
+    fn is_of(&self, violation: &v1::Violation) -> bool {
+        self.spec == violation.spec && self.rule == name_of(&violation.rule)
+    }
+}
+
+fn name_of(rule: &str) -> &str {
+    if rule.is_empty() { MAIN } else { rule }
 }
 
 /// How many violations a rule has of each kind.
@@ -48,11 +56,19 @@ pub(super) struct Tally {
     /// Has every rule that is known to be checked, violated or not.
     pub(super) rules: BTreeMap<RuleId, Kinds>,
     pub(super) total: u64,
+    /// The rule of the last violation, which is often that of the next.
+    last: RuleId,
 }
 
 impl Tally {
     pub(super) fn add(&mut self, violation: &v1::Violation) {
-        let kinds = self.rules.entry(RuleId::of(violation)).or_default();
+        if !self.last.is_of(violation) {
+            self.last = RuleId::of(violation);
+        }
+        let kinds = match self.rules.get_mut(&self.last) {
+            Some(kinds) => kinds,
+            None => self.rules.entry(self.last.clone()).or_default(),
+        };
         *kinds.0.entry(violation.kind()).or_default() += 1;
         self.total += 1;
     }

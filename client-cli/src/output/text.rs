@@ -7,9 +7,7 @@ use tracewarden_engine::needs_escape;
 
 /// The text with control and invisible characters written as JSON escapes, so JSON stays JSON.
 pub fn safe(text: &str) -> Cow<'_, str> {
-    // No early exit, so that the usual case is checked many bytes at a time.
-    let plain = text.bytes().fold(true, |plain, byte| plain & (b' '..=b'~').contains(&byte));
-    if plain || !text.contains(needs_escape) {
+    if all(text.as_bytes(), |byte| (b' '..=b'~').contains(&byte)) || !text.contains(needs_escape) {
         return Cow::Borrowed(text);
     }
     let mut escaped = String::new();
@@ -23,6 +21,16 @@ pub fn safe(text: &str) -> Cow<'_, str> {
     Cow::Owned(escaped)
 }
 
+/// Whether every byte passes. Blocks, of which the last may overlap, are each tested at once.
+#[inline]
+fn all(bytes: &[u8], passes: impl Fn(u8) -> bool) -> bool {
+    let all_of = |block: &[u8; 16]| block.iter().fold(true, |all, &byte| all & passes(byte));
+    match bytes.last_chunk() {
+        Some(last) => all_of(last) && bytes.as_chunks().0.iter().all(all_of),
+        None => bytes.iter().all(|&byte| passes(byte)),
+    }
+}
+
 /// A CSV field that a spreadsheet shows as it is, and never runs as a formula.
 pub fn csv_field(text: &str) -> String {
     let text = safe(text);
@@ -34,10 +42,20 @@ pub fn csv_field(text: &str) -> String {
     }
 }
 
+/// As [`String::from_utf8_lossy`], which is slow on valid text.
+pub fn lossy(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)
+}
+
+/// Whether JSON text has no space at all, even in its strings.
+pub fn is_compact(json: &[u8]) -> bool {
+    all(json, |byte| byte > b' ')
+}
+
 /// JSON text without the space between its tokens.
 pub fn compact(json: &[u8]) -> Cow<'_, str> {
-    if !json.iter().fold(false, |spaced, &byte| spaced | (byte <= b' ')) {
-        return str::from_utf8(json).map_or_else(|_| String::from_utf8_lossy(json), Cow::Borrowed);
+    if is_compact(json) {
+        return lossy(json);
     }
     let mut text = String::from_utf8_lossy(json).into_owned();
     let (mut in_string, mut escaped) = (false, false);
@@ -80,6 +98,14 @@ mod tests {
     fn control_characters_are_escaped_and_other_text_is_kept() {
         assert_eq!(safe("é\u{1b}[2J\n\u{9b}\u{202e}"), r"é\u001b[2J\u000a\u009b\u202e");
         assert_eq!(safe("a\u{200f}\u{200e}\u{61c}\u{200b}"), r"a\u200f\u200e\u061c\u200b");
+    }
+
+    #[test]
+    fn a_control_character_is_found_at_any_place_of_any_text() {
+        for (length, place) in (1..50).flat_map(|length| (0..length).map(move |at| (length, at))) {
+            let (before, after) = ("x".repeat(place), "x".repeat(length - place - 1));
+            assert_eq!(safe(&format!("{before}\u{1b}{after}")), format!("{before}\\u001b{after}"));
+        }
     }
 
     #[test]

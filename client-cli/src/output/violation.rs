@@ -1,8 +1,13 @@
 //! A violation as people read it, the same whether the engine or a server reports it.
 
+use std::sync::LazyLock;
+
 use anyhow::Result;
+use memchr::memmem::Finder;
+use tracewarden_engine::{Spec, Timing};
 use tracewarden_proto::v1::{self, ViolationKind};
 
+use super::text::lossy;
 use super::{Out, compact, count, shorten, time, versioned};
 
 /// How much of an event is shown among many.
@@ -31,23 +36,32 @@ fn write_heading(out: &mut Out, violation: &v1::Violation, line: Option<u64>) ->
         ViolationKind::Late => "late after event ",
         _ => "violation at event ",
     });
-    out.show(seq).push(" (");
+    out.number(*seq).push(" (");
     if !session.is_empty() {
         out.push("session ").push(session).push(", ");
     }
     out.push("spec ").push(&versioned(&violation.spec, violation.spec_version));
     if let Some(line) = line.filter(|line| line != seq) {
-        out.push(", trace line ").show(line);
+        out.push(", trace line ").number(line);
     }
     if *id > 0 {
-        out.push(", id ").show(id).push(", ").push(&time(violation.time));
+        out.push(", id ").number(*id).push(", ").push(&time(violation.time));
     }
     out.line(")")
 }
 
+/// For `Main`, the other lines say all that the summary does, unless it has a deadline.
+fn shows_summary(violation: &v1::Violation) -> bool {
+    !violation.rule.is_empty() || violation.deadline.is_some()
+}
+
+/// Whether [`shows_summary`] can hold of a violation of this spec.
+pub(super) fn may_show_summary(spec: &Spec) -> bool {
+    spec.rule_names().next().is_some() || spec.timing() != Timing::Untimed
+}
+
 fn write_body(out: &mut Out, violation: &v1::Violation, event_bytes: usize) -> Result<()> {
-    // For `Main`, the lines that follow say all that the sentence does, unless it has a deadline.
-    if !violation.rule.is_empty() || violation.deadline.is_some() {
+    if shows_summary(violation) {
         out.push("  ").push(&violation.summary).end_line()?;
     }
     if !violation.event.is_empty() {
@@ -95,8 +109,8 @@ pub(super) struct Source {
 impl Source {
     pub(super) fn of(event: &[u8]) -> Source {
         // Most events have no site, and need no parsing.
-        let sited = memchr::memmem::find(event, b"\"site\"");
-        sited.and_then(|_| serde_json::from_slice(event).ok()).unwrap_or_default()
+        static SITE: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new(br#""site""#));
+        SITE.find(event).and_then(|_| serde_json::from_slice(event).ok()).unwrap_or_default()
     }
 }
 
@@ -104,7 +118,7 @@ impl Source {
 pub fn push_bindings(out: &mut Out, start: &str, bindings: &[v1::Binding]) {
     for (index, v1::Binding { name, value }) in bindings.iter().enumerate() {
         out.push(if index == 0 { start } else { ", " }).push(name).push("=");
-        out.push(&String::from_utf8_lossy(value));
+        out.push(&lossy(value));
     }
 }
 
@@ -113,9 +127,9 @@ pub fn write_expected(out: &mut Out, expected: &[v1::Expectation], truncated: bo
     for (index, it) in expected.iter().enumerate() {
         out.push(if index == 0 { "  expected " } else { "           " }).push(&it.event_type);
         push_bindings(out, " with ", &it.values);
-        out.push(", spec line ").show(it.line);
+        out.push(", spec line ").number(it.line);
         if it.since > 0 {
-            out.push(", since event ").show(it.since);
+            out.push(", since event ").number(it.since);
         }
         if let Some(site) = &it.site {
             out.push(" at ").push(site);

@@ -43,6 +43,10 @@ impl Lines {
         self.0.push_back(Run { seq, line, stride: 0, length: 1 });
     }
 
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
     pub fn of(&self, seq: u64) -> Option<u64> {
         let run = self.0.get(self.0.partition_point(|run| run.seq + run.length <= seq))?;
         Some(run.line_at(seq.checked_sub(run.seq)?))

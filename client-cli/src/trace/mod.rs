@@ -143,13 +143,14 @@ impl Trace {
         }
     }
 
-    /// A guess at the events that come next, if one is at hand.
+    /// A guess at the events that come next, which may be empty.
     #[inline]
-    pub fn peek(&self) -> Option<impl Iterator<Item = &[u8]> + Clone> {
-        match &self.events {
+    pub fn peek(&self) -> impl Iterator<Item = &[u8]> + Clone {
+        let next = match &self.events {
             Events::Read(reader) => Some(reader.peek()),
             Events::Sorted(_) | Events::Exported(_) => None,
-        }
+        };
+        next.into_iter().flatten()
     }
 
     /// Whether it is that of a session which may take more events.

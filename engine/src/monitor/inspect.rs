@@ -76,7 +76,7 @@ impl Monitor {
             false => terms
                 .find(|terms| !terms.iter().any(|term| matches!(planner.accepts(term), Ok(true)))),
         };
-        explain::violation(program, planner, rejecting.unwrap_or_default())
+        explain::violation(program, planner, rejecting.unwrap_or_default(), &mut Default::default())
     }
 
     /// Lists at most `most` of the events that are owed before the trace may end: those of `Main`,

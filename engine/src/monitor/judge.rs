@@ -232,7 +232,7 @@ impl Monitor {
             // It was counted when it was held, and its sender can no longer be told to wait.
             Origin::Held => planner.limit(&Limits { state_bytes: usize::MAX, ..self.limits }, 0),
         }
-        let held_event = (origin == Origin::Held).then_some(text);
+        let held_event = (origin == Origin::Held || found.keeps_events()).then_some(text);
         let mut recorder = Recorder { program: self.spec.program(), found, clock, held_event };
         let is_accepted = state
             .step(&mut planner, &mut recorder)

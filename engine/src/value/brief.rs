@@ -8,7 +8,7 @@ impl Value {
     /// As JSON, cut short if it is long.
     pub fn brief(&self) -> String {
         let mut text = String::new();
-        write_cut(&mut text, self);
+        write_brief(&mut text, Some(self));
         text
     }
 }
@@ -16,7 +16,8 @@ impl Value {
 /// Adds a value, cut short if it is long, or `_` for none.
 pub(crate) fn write_brief(text: &mut String, value: Option<&Value>) {
     match value {
-        Some(value) => write_cut(text, value),
+        Some(Value::Int(number)) => text.push_str(itoa::Buffer::new().format(*number)),
+        Some(value) => write_cut(text, |out| value.write_json(out)),
         None => text.push('_'),
     }
 }
@@ -24,14 +25,14 @@ pub(crate) fn write_brief(text: &mut String, value: Option<&Value>) {
 /// As [`write_brief`], but a string has no quotes or escapes.
 pub(crate) fn write_unquoted(text: &mut String, value: &Value) {
     match value.as_text() {
-        Some(bytes) => write_cut(text, String::from_utf8_lossy(bytes)),
-        None => write_cut(text, value),
+        Some(bytes) => write_cut(text, |out| out.write_str(&String::from_utf8_lossy(bytes))),
+        None => write_brief(text, Some(value)),
     }
 }
 
-fn write_cut(text: &mut String, value: impl fmt::Display) {
+fn write_cut(text: &mut String, write: impl FnOnce(&mut Bounded) -> fmt::Result) {
     const MOST_BYTES: usize = 120;
-    if write!(Bounded { text, room: MOST_BYTES }, "{value}").is_err() {
+    if write(&mut Bounded { text, room: MOST_BYTES }).is_err() {
         text.push('…');
     }
 }
@@ -43,6 +44,7 @@ pub(crate) struct Bounded<'a> {
 }
 
 impl Write for Bounded<'_> {
+    #[inline]
     fn write_str(&mut self, more: &str) -> fmt::Result {
         let fitting = &more[..more.floor_char_boundary(self.room)];
         self.text.push_str(fitting);

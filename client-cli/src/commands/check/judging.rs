@@ -10,59 +10,71 @@ use crate::judge::{Judge, Owed, Sink};
 use crate::output::{self, Report};
 use crate::trace::{Lines, Next, Source, Trace};
 
+const PREFETCH_EVENTS: u64 = Monitor::PREFETCH_EVENTS as u64;
+/// How many violations are gathered and then printed together. The code that finds one and the code
+/// that prints it do not both fit in a processor's instruction cache.
+const VIOLATIONS_AT_ONCE: usize = 16;
+
 pub struct Judging<'a> {
-    pub judge: &'a mut Judge,
-    pub report: &'a mut Report,
-    pub shows_steps: bool,
+    trace: &'a mut Trace,
+    judge: &'a mut Judge,
+    report: &'a mut Report,
+    shows_steps: bool,
+    /// Whether a violation may name an earlier event than its own, as a missed deadline does.
+    is_timed: bool,
     /// The lines of the events that a violation may yet name.
-    pub lines: Lines,
+    lines: Lines,
 }
 
 /// What a line of the trace turned out to be.
-#[derive(Clone, Copy)]
 enum Taken {
     Event(Verdict),
     /// What an export says of the clock.
-    Mark,
+    Mark(Box<v1::ClockMark>),
     /// An event of a file, for a spec that needs to know when it arrived.
     Timeless,
 }
 
-impl Judging<'_> {
+impl<'a> Judging<'a> {
+    pub fn new(
+        trace: &'a mut Trace,
+        judge: &'a mut Judge,
+        report: &'a mut Report,
+        shows_steps: bool,
+    ) -> Judging<'a> {
+        if trace.label().source == Source::Broker {
+            judge.bound_stamps();
+        }
+        let is_timed = judge.monitors().any(|(_, it)| it.spec().timing() != Timing::Untimed);
+        Judging { trace, judge, report, shows_steps, is_timed, lines: Lines::default() }
+    }
+
     /// Judges the trace to its end. Returns whether it owes events.
-    pub fn run(mut self, trace: &mut Trace, owed: Owed) -> Result<bool> {
-        let judged = self.judge_events(trace);
+    pub fn run(mut self, owed: Owed) -> Result<bool> {
+        let judged = self.judge_events();
         // A deadline can pass just before an event is refused.
-        self.reporting(|judge, sink| judge.hand_over(&[], sink))?;
+        self.reporting(Judge::hand_over)?;
         judged?;
         self.reporting(|judge, sink| judge.finish(owed, sink))
     }
 
     #[inline(never)]
-    fn judge_events(&mut self, trace: &mut Trace) -> Result<()> {
-        let source = trace.label().source;
-        if source == Source::Broker {
-            self.judge.bound_stamps();
-        }
-        let is_timed = self.judge.monitors().any(|(_, it)| it.spec().timing() != Timing::Untimed);
-        let mut lacks_time = source == Source::File && self.judge.reads_the_clock().is_some();
-        let has_lines = matches!(source, Source::File | Source::Live);
+    fn judge_events(&mut self) -> Result<()> {
+        let is_file = self.trace.label().source == Source::File;
+        let mut lacks_time = is_file && self.judge.reads_the_clock().is_some();
         let lists_events = self.shows_steps || self.report.lists_verdicts();
         loop {
-            let mut judged =
-                if lists_events { None } else { self.pass_accepted(trace, is_timed && has_lines) };
-            let seq = trace.next_seq().unwrap_or(self.report.events + 1);
-            if is_time_to_prefetch(seq)
-                && let Some(events) = trace.peek()
-            {
-                self.judge.prefetch(events);
+            if !lists_events {
+                self.judge_lines();
+                self.report_findings()?;
             }
-            match trace.next(
+            if self.report.events.is_multiple_of(PREFETCH_EVENTS) {
+                self.judge.prefetch(self.trace.peek());
+            }
+            let seq = self.trace.next_seq().unwrap_or(self.report.events + 1);
+            match self.trace.next(
                 #[inline(always)]
-                |event| match judged.take() {
-                    Some(judged) => judged.map(Taken::Event),
-                    None => take(self.judge, seq, event, lacks_time),
-                },
+                |event| take(self.judge, seq, event, lacks_time),
             )? {
                 Next::Event { json, line, judged: Taken::Event(verdict) } => {
                     self.report.verdict(verdict.as_str(), verdict == Verdict::Violated)?;
@@ -71,21 +83,17 @@ impl Judging<'_> {
                         monitors
                             .try_for_each(|(_, it)| steps::write(self.report, json, verdict, it))?;
                     }
-                    let has_findings = self.judge.has_findings();
-                    if (is_timed || has_findings) && has_lines {
+                    if self.is_timed || self.judge.has_findings() {
                         self.lines.push(seq, line);
                     }
-                    if has_findings {
-                        self.reporting(|judge, sink| judge.hand_over(json, sink))?;
-                    }
+                    self.report_findings()?;
                 }
-                Next::Event { json, judged: Taken::Mark, .. } => {
-                    let mark = read_mark(json).unwrap_or_default();
+                Next::Event { judged: Taken::Mark(mark), .. } => {
                     self.reporting(|judge, sink| judge.replay(&mark, sink))?;
                     lacks_time &= self.judge.reads_the_clock().is_some();
                 }
-                Next::Event { judged: Taken::Timeless, .. } => return Err(self.timeless(trace)),
-                Next::Noted => self.reporting(|judge, sink| judge.hand_over(&[], sink))?,
+                Next::Event { judged: Taken::Timeless, .. } => return Err(self.timeless()),
+                Next::Noted => self.report_findings()?,
                 Next::Drained => {
                     self.reporting(Judge::tick)?;
                     self.report.out.flush()?;
@@ -95,53 +103,58 @@ impl Judging<'_> {
         }
     }
 
-    /// Counts the events in which a lone monitor finds nothing, in a loop that does little else, up to
-    /// the next prefetch. If that ends at an event which has been judged, it returns the outcome, and
-    /// the event is the trace's next.
+    /// A shortcut for the usual case, JSON Lines and a lone monitor. It stops before any line that
+    /// is not simply judged, which leaves the monitor as it was, and once there is enough to report.
     #[inline]
-    fn pass_accepted(
-        &mut self,
-        trace: &mut Trace,
-        notes_lines: bool,
-    ) -> Option<Result<Verdict, StepError>> {
-        let (monitor, found) = self.judge.lone_monitor()?;
-        let (events, lines, mut last) = (&mut self.report.events, &mut self.lines, None);
-        trace.pass_while(|event, line| {
-            let seq = *events + 1;
-            if is_time_to_prefetch(seq) || read_mark(event).is_some() {
-                return false;
+    fn judge_lines(&mut self) {
+        let Judging { trace, judge, report, lines, is_timed, .. } = self;
+        let Some((monitor, found)) = judge.lone_monitor() else { return };
+        loop {
+            let until = (report.events + 1).next_multiple_of(PREFETCH_EVENTS);
+            trace.pass_while(|event, line| {
+                let seq = report.events + 1;
+                if seq > until || !found.refused.is_empty() || read_mark(event).is_some() {
+                    return false;
+                }
+                let Ok(verdict) = monitor.judge(seq, event, None, found) else { return false };
+                report.count(verdict == Verdict::Violated);
+                if *is_timed || verdict == Verdict::Violated {
+                    lines.push(seq, line);
+                }
+                true
+            });
+            if report.events < until || found.violations.len() >= VIOLATIONS_AT_ONCE {
+                return;
             }
-            let judged = monitor.judge(seq, event, None, found);
-            if matches!(judged, Err(_) | Ok(Verdict::Violated)) || !found.is_empty() {
-                last = Some(judged);
-                return false;
-            }
-            *events = seq;
-            if notes_lines {
-                lines.push(seq, line);
-            }
-            true
-        });
-        last
+            monitor.prefetch(trace.peek());
+        }
+    }
+
+    #[inline]
+    fn report_findings(&mut self) -> Result<()> {
+        if self.judge.has_findings() { self.reporting(Judge::hand_over) } else { Ok(()) }
     }
 
     /// Does `work` with a sink that reports each violation.
     #[inline(never)]
     fn reporting<T>(&mut self, work: impl FnOnce(&mut Judge, Sink<'_>) -> Result<T>) -> Result<T> {
+        let has_lines = matches!(self.trace.label().source, Source::File | Source::Live);
         let done = work(self.judge, &mut |violation| {
             // An incomplete trace is no fault of its last line.
-            let has_line = violation.kind() != v1::ViolationKind::Incomplete;
-            let line = self.lines.of(violation.seq).filter(|_| has_line);
-            self.report.violation(&violation, line)
+            let has_line = has_lines && violation.kind() != v1::ViolationKind::Incomplete;
+            self.report.violation(violation, self.lines.of(violation.seq).filter(|_| has_line))
         });
+        if !self.is_timed {
+            self.lines.clear();
+        }
         if self.judge.is_violated() {
             self.report.note_violation();
         }
         done
     }
 
-    fn timeless(&self, trace: &Trace) -> anyhow::Error {
-        let (spec, trace) = (self.judge.reads_the_clock().unwrap_or_default(), trace.name());
+    fn timeless(&self) -> anyhow::Error {
+        let (spec, trace) = (self.judge.reads_the_clock().unwrap_or_default(), self.trace.name());
         output::with_help(
             format!(
                 "{spec} has deadlines or windows, and {trace} is a file, whose events have no time of arrival"
@@ -151,14 +164,10 @@ impl Judging<'_> {
     }
 }
 
-fn is_time_to_prefetch(seq: u64) -> bool {
-    seq.is_multiple_of(Monitor::PREFETCH_EVENTS as u64)
-}
-
 #[inline(always)]
 fn take(judge: &mut Judge, seq: u64, event: &[u8], lacks_time: bool) -> Result<Taken, StepError> {
     match read_mark(event) {
-        Some(_) => Ok(Taken::Mark),
+        Some(mark) => Ok(Taken::Mark(Box::new(mark))),
         None if lacks_time => validate_event(event).map(|()| Taken::Timeless),
         None => judge.step(seq, event).map(Taken::Event),
     }

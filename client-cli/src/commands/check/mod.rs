@@ -13,7 +13,7 @@ use crate::args::{self, Global};
 use crate::judge::{IgnoreArgs, Judge, Owed};
 use crate::output::{self, Format, Out, Progress, Report, ReportArgs, count, note};
 use crate::spec_source;
-use crate::trace::{Consumer, Lines, Trace, TraceArgs};
+use crate::trace::{Consumer, Trace, TraceArgs};
 
 /// Check a trace against a spec, with no server
 #[derive(Debug, clap::Args)]
@@ -85,11 +85,9 @@ impl Check {
                 .monitors()
                 .try_for_each(|(_, monitor)| steps::write_start(&mut report, monitor))?;
         }
-        let (shows_steps, lines) = (self.steps, Lines::default());
         let owed =
             if self.allow_unfinished || trace.goes_on() { Owed::IsAllowed } else { Owed::Violates };
-        let judging = Judging { judge: &mut judge, report: &mut report, shows_steps, lines };
-        let owes = judging.run(&mut trace, owed)?;
+        let owes = Judging::new(&mut trace, &mut judge, &mut report, self.steps).run(owed)?;
         drop(progress);
 
         report.out.flush()?;

@@ -24,7 +24,7 @@ pub struct Local<'a> {
 impl Local<'_> {
     /// Ends the trace, and says what may be wrong with the specs named in `own`.
     pub fn finish(&mut self, owed: Owed, own: &[String]) -> Result<()> {
-        self.judge.finish(owed, &mut |violation| self.report.violation(&violation, None))?;
+        self.judge.finish(owed, &mut |violation| self.report.violation(violation, None))?;
         self.report.excused = self.judge.excused();
         let is_one = self.judge.monitors().count() == 1;
         for (spec, coverage) in self.judge.coverage().filter(|it| own.iter().any(|own| own == it.0))
@@ -52,17 +52,17 @@ impl Local<'_> {
     }
 
     /// Judges an event, and gives each violation to `inspect` once it is reported.
-    fn step(&mut self, event: &[u8], mut inspect: impl FnMut(v1::Violation)) -> Result<Verdict> {
+    fn step(&mut self, event: &[u8], mut inspect: impl FnMut(&v1::Violation)) -> Result<Verdict> {
         let seq = self.report.events + 1;
         let verdict = self.judge.step(seq, event).with_context(|| format!("event {seq}"))?;
         self.report.verdict(verdict.as_str(), verdict == Verdict::Violated)?;
         if self.judge.has_findings() {
             let mut is_reported = false;
-            self.judge.hand_over(event, &mut |violation| {
+            self.judge.hand_over(&mut |violation| {
                 if std::mem::replace(&mut is_reported, self.specs_overlap) {
                     return Ok(());
                 }
-                self.report.violation(&violation, None).map(|()| inspect(violation))
+                self.report.violation(violation, None).map(|()| inspect(violation))
             })?;
             self.report.out.flush()?;
         }
@@ -72,14 +72,14 @@ impl Local<'_> {
 
 impl Checker for Local<'_> {
     fn observe(&mut self, event: &[u8]) -> Result<()> {
-        self.step(event, drop).map(drop)
+        self.step(event, |_| {}).map(drop)
     }
 
     fn decide(&mut self, event: &[u8]) -> Result<Option<String>> {
         let mut cause = None;
         let verdict = self.step(event, |violation| {
             if cause.is_none() && violation.kind() != v1::ViolationKind::Late {
-                cause = Some(violation);
+                cause = Some(violation.clone());
             }
         })?;
         let spec = cause.as_ref().map_or("a rule", |it| &it.spec);
@@ -88,7 +88,7 @@ impl Checker for Local<'_> {
     }
 
     fn flush(&mut self) -> Result<()> {
-        self.judge.tick(&mut |violation| self.report.violation(&violation, None))?;
+        self.judge.tick(&mut |violation| self.report.violation(violation, None))?;
         self.report.out.flush()
     }
 

@@ -75,8 +75,9 @@ impl Places {
 
     /// Says where the wait for an expected event began.
     pub fn locate(&self, expected: &mut v1::Expectation) {
-        let Place { site, request, .. } = self.of(expected.since).unwrap_or_default();
-        (expected.site, expected.request) = (site, request);
+        if let Some(Place { site, request, .. }) = self.of(expected.since) {
+            (expected.site, expected.request) = (site, request);
+        }
     }
 
     fn find(&self, seq: u64) -> Option<&Text> {

@@ -1,6 +1,7 @@
 //! What the public interface promises beyond verdicts, which the property tests cover.
 
 mod clock;
+mod findings;
 mod limits;
 mod memory;
 mod prefetch;

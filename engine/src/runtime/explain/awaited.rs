@@ -2,13 +2,13 @@
 
 use smallvec::SmallVec;
 
-use super::Instance;
+use super::{Instance, Spares};
 use crate::compiled::{Form, NodeId, Operator, Pair, Test};
 use crate::program::{Expr, Piece, Program, Var};
 use crate::runtime::step::{Halt, Planned, Planner};
 use crate::stack::deeper;
 use crate::value::{Value, write_brief};
-use crate::{Binding, Expectation, Json, Limits};
+use crate::{Binding, Expectation, Limits};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Question {
@@ -26,6 +26,7 @@ pub(super) struct Awaited<'a, 'p> {
     pub question: Question,
     most: usize,
     list: Vec<Expectation>,
+    spares: &'a mut Spares,
 }
 
 const MOST_VISITS: usize = 4096;
@@ -38,8 +39,9 @@ impl<'a, 'p> Awaited<'a, 'p> {
         planner: &'a mut Planner<'p>,
         question: Question,
         most: usize,
+        spares: &'a mut Spares,
     ) -> Self {
-        Awaited { program, planner, question, most, list: Vec::with_capacity(most.min(8)) }
+        Awaited { program, planner, question, most, list: spares.expected(), spares }
     }
 
     pub fn into_list(self) -> Vec<Expectation> {
@@ -54,6 +56,7 @@ impl<'a, 'p> Awaited<'a, 'p> {
             question: self.question,
             most: self.most,
             list: &mut self.list,
+            spares: self.spares,
             instance,
             visits: 0,
             operand: None,
@@ -67,6 +70,7 @@ struct Walk<'a> {
     question: Question,
     most: usize,
     list: &'a mut Vec<Expectation>,
+    spares: &'a mut Spares,
     instance: Instance<'a>,
     /// A node may be reached in very many ways.
     visits: usize,
@@ -137,7 +141,7 @@ impl Walk<'_> {
     }
 
     fn expect(&mut self, planner: &mut Planner, test: &Test) -> Planned<()> {
-        let mut event_type = String::with_capacity(32);
+        let mut event_type = self.spares.text();
         for piece in &test.atom.display {
             match piece {
                 Piece::Text(text) => event_type.push_str(text),
@@ -167,8 +171,8 @@ impl Walk<'_> {
         Ok(())
     }
 
-    fn values(&self, planner: &Planner) -> Vec<Binding> {
-        let (mut values, mut seen) = (Vec::new(), SmallVec::<[Var; 8]>::new());
+    fn values(&mut self, planner: &Planner) -> Vec<Binding> {
+        let (mut values, mut seen) = (self.spares.values(), SmallVec::<[Var; 8]>::new());
         for closure in self.instance.closures() {
             for (var, slot) in planner.code[closure.node].captures.iter().zip(&closure.slots) {
                 if let (Some(name), Some(value)) =
@@ -176,7 +180,7 @@ impl Walk<'_> {
                     && !seen.contains(var)
                     && self.operand.is_none_or(|id| planner.code[id].captures.contains(var))
                 {
-                    values.push(Binding { name: name.clone(), value: Json(value.clone()) });
+                    values.push(self.spares.binding(name, value));
                 }
                 seen.push(*var);
             }

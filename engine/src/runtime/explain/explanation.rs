@@ -64,6 +64,18 @@ impl Json {
         str::from_utf8(self.0.as_text()?).ok()
     }
 
+    /// What it displays as. This is quicker than `to_string`.
+    pub fn to_json(&self) -> String {
+        if let Value::Int(number) = self.0 {
+            return itoa::Buffer::new().format(number).to_owned();
+        }
+        let quoted = self.0.as_text().map_or(0, |text| text.len() + 2);
+        let mut json = String::with_capacity(quoted);
+        // Writing to a string cannot fail.
+        let _ = self.0.write_json(&mut json);
+        json
+    }
+
     /// Whether the value is a number.
     pub fn is_number(&self) -> bool {
         self.0.as_float().is_some()

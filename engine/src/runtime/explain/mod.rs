@@ -5,10 +5,12 @@
 mod awaited;
 mod explanation;
 mod relevant;
+mod spares;
 #[cfg(test)]
 mod tests;
 
 pub use explanation::{Binding, Expectation, Explanation, Json, Matched};
+pub(crate) use spares::Spares;
 
 use crate::program::Program;
 use crate::runtime::residual::{Closure, Term};
@@ -47,11 +49,12 @@ pub(crate) fn violation(
     program: &Program,
     planner: &mut Planner,
     residuals: &[Term],
+    spares: &mut Spares,
 ) -> Explanation {
     planner.ask(|planner| {
-        let matched = matched_types(program, planner);
+        let matched = matched_types(program, planner, spares);
         let found = relevant::find(program, planner, residuals, &matched);
-        let mut awaited = Awaited::new(program, planner, Question::Fits, MOST_EXPECTED);
+        let mut awaited = Awaited::new(program, planner, Question::Fits, MOST_EXPECTED, spares);
         let listed = found.instances.into_iter().all(|instance| awaited.add(instance));
         let (expected, truncated) = (awaited.into_list(), !(found.whole && listed));
         Explanation { matched, expected, truncated, unrelated: found.unrelated }
@@ -68,7 +71,8 @@ pub(crate) fn awaited(
     let may_end = residuals.iter().any(Term::ends);
     let question = if may_end { Question::Next } else { Question::Owed };
     planner.ask(|planner| {
-        let mut awaited = Awaited::new(program, planner, question, most);
+        let spares = &mut Spares::default();
+        let mut awaited = Awaited::new(program, planner, question, most, spares);
         let whole = residuals.iter().all(|term| add_awaited(term, None, &mut awaited));
         Explanation { expected: awaited.into_list(), truncated: !whole, ..Explanation::default() }
     })
@@ -99,28 +103,26 @@ fn add_awaited(term: &Term, next: Option<&Term>, awaited: &mut Awaited) -> bool 
 }
 
 /// A type that takes every event but a few is left out, since matching it tells the reader nothing.
-fn matched_types(program: &Program, planner: &mut Planner) -> Vec<Matched> {
-    let code = planner.code;
-    let telling = program
-        .event_types
-        .iter()
-        .filter(|declared| code.matchers[declared.matcher.0 as usize].exceptions().is_none());
-    let matched = telling.filter_map(|declared| {
-        let arguments = &*planner.match_type(declared.matcher, &[]).ok()??;
-        let mut event_type = String::with_capacity(32);
-        event_type.push_str(&declared.name);
-        let mut values = Vec::with_capacity(arguments.len());
-        for (place, (name, value)) in declared.parameters.iter().zip(arguments).enumerate() {
+fn matched_types(program: &Program, planner: &mut Planner, spares: &mut Spares) -> Vec<Matched> {
+    let (code, mut matched) = (planner.code, spares.matched());
+    for declared in &program.event_types {
+        if code.matchers[declared.matcher.0 as usize].exceptions().is_some() {
+            continue;
+        }
+        let Ok(Some(arguments)) = planner.match_type(declared.matcher, &[]) else { continue };
+        let (mut event_type, mut values) = (spares.text() + &declared.name, spares.values());
+        for (place, (name, value)) in declared.parameters.iter().zip(&*arguments).enumerate() {
             event_type.push_str(if place == 0 { "(" } else { ", " });
             write_brief(&mut event_type, value.as_ref());
-            values.extend(
-                value.clone().map(|value| Binding { name: name.clone(), value: Json(value) }),
-            );
+            values.extend(value.as_ref().map(|value| spares.binding(name, value)));
         }
         if !arguments.is_empty() {
             event_type.push(')');
         }
-        Some(Matched { event_type, values })
-    });
-    matched.take(MOST_MATCHED).collect()
+        matched.push(Matched { event_type, values });
+        if matched.len() == MOST_MATCHED {
+            break;
+        }
+    }
+    matched
 }

@@ -21,7 +21,7 @@ const FEW_LAYERS: usize = 8;
 
 pub(super) struct Found<'t> {
     /// Those that share most with the event come first.
-    pub instances: Vec<Instance<'t>>,
+    pub instances: SmallVec<[Instance<'t>; 8]>,
     /// Whether they are all there are.
     pub whole: bool,
     /// How many operands of large shuffles were passed over, at least, as holding none of its values.
@@ -42,7 +42,7 @@ pub(super) fn find<'t>(
             values.push(&binding.value.0);
         }
     }
-    let found = Vec::with_capacity(8);
+    let found = SmallVec::new();
     let mut search =
         Search { planner, values, found, budget: MOST_TERMS, whole: true, unrelated: 0 };
     // Residuals are alternatives, which mostly hold the same instances.
@@ -71,7 +71,7 @@ struct Search<'s, 'p, 't> {
     planner: &'s mut Planner<'p>,
     /// What the event's types bind.
     values: SmallVec<[&'s Value; 4]>,
-    found: Vec<Instance<'t>>,
+    found: SmallVec<[Instance<'t>; 8]>,
     budget: usize,
     whole: bool,
     unrelated: usize,

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 pub(crate) use recorder::{Fault, Recorder, Subject};
 
+use crate::runtime::explain::Spares;
 use crate::{Binding, Explanation, StepError, Time};
 
 /// What a monitor has found. Its calls add to the lists, and the caller drains them.
@@ -21,12 +22,14 @@ pub struct Findings {
     /// How many violations there have been, whether they were kept or not.
     pub count: u64,
     detail: Detail,
+    keeps_events: bool,
+    spares: Spares,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Detail {
     CountOnly,
-    Brief,
+    NoSummaries,
     #[default]
     Full,
 }
@@ -38,9 +41,20 @@ impl Findings {
         Findings { detail: Detail::CountOnly, ..Findings::default() }
     }
 
-    /// Findings whose violations have no explanation and no summary, which is most of their cost.
-    pub fn brief() -> Findings {
-        Findings { detail: Detail::Brief, ..Findings::default() }
+    /// Findings whose violations have an empty [`summary`](Violation::summary), and so cost less.
+    pub fn without_summaries() -> Findings {
+        Findings { detail: Detail::NoSummaries, ..Findings::default() }
+    }
+
+    /// Makes each violation hold the event that it rejects, so that the caller can drain them later.
+    pub fn keeping_events(self) -> Findings {
+        Findings { keeps_events: true, ..self }
+    }
+
+    /// Empties the list of violations, and keeps some of their memory for the next ones.
+    pub fn clear_violations(&mut self) {
+        self.violations.iter_mut().for_each(|it| self.spares.take_from(&mut it.explanation));
+        self.violations.clear();
     }
 
     /// Whether both lists are empty.
@@ -72,7 +86,7 @@ pub struct Violation {
     pub aggregates: Vec<Binding>,
     /// What the event matched, and what this instance expected.
     pub explanation: Explanation,
-    /// The rejected event, if `reorder` had held it, so that the caller no longer has it at hand.
+    /// The rejected event, if `reorder` had held it or the findings [keep events](Findings::keeping_events).
     pub held_event: Option<Arc<[u8]>>,
     /// All of this in words, for an operator. It quotes values from events.
     pub summary: String,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Detail, Findings, Violation, ViolationKind, summary};
 use crate::program::{Piece, Program, Rule};
-use crate::runtime::explain;
+use crate::runtime::explain::{self, Spares};
 use crate::runtime::residual::{Term, Timer};
 use crate::runtime::step::{Planner, Residuals};
 use crate::value::{Value, write_unquoted};
@@ -36,7 +36,7 @@ pub(crate) struct Recorder<'a> {
     pub program: &'a Program,
     pub found: &'a mut Findings,
     pub clock: Option<i64>,
-    /// The event being judged, if it was held.
+    /// The event being judged, if its violations are to hold it.
     pub held_event: Option<&'a [u8]>,
 }
 
@@ -72,6 +72,11 @@ impl<'a> Subject<'a> {
 }
 
 impl Findings {
+    #[inline]
+    pub(crate) fn keeps_events(&self) -> bool {
+        self.keeps_events
+    }
+
     pub(crate) fn refuse(&mut self, seq: u64, error: StepError) {
         if self.detail != Detail::CountOnly {
             self.refused.push((seq, error));
@@ -83,14 +88,16 @@ impl Recorder<'_> {
     /// Records that `terms` reject the planner's event.
     #[cold]
     pub fn unexpected(&mut self, subject: Subject, terms: &[Term], planner: &mut Planner) {
-        let explanation = self.explained(|program| explain::violation(program, planner, terms));
+        let explanation =
+            self.explained(|program, spares| explain::violation(program, planner, terms, spares));
         self.record(subject, planner.seq, Fault::Unexpected, explanation);
     }
 
     /// Records a fault of the planner's event that no residual explains.
     #[cold]
     pub fn rejected(&mut self, subject: Subject, fault: Fault, planner: &mut Planner) {
-        let explanation = self.explained(|program| explain::violation(program, planner, &[]));
+        let explanation =
+            self.explained(|program, spares| explain::violation(program, planner, &[], spares));
         self.record(subject, planner.seq, fault, explanation);
     }
 
@@ -103,8 +110,8 @@ impl Recorder<'_> {
         planner: &mut Planner,
     ) {
         const MOST_OWED: usize = 100;
-        let owed =
-            self.explained(|program| explain::awaited(program, planner, state.terms(), MOST_OWED));
+        let owed = self
+            .explained(|program, _| explain::awaited(program, planner, state.terms(), MOST_OWED));
         self.record(subject, seq, Fault::Incomplete(Time::of_due(state.due())), owed);
     }
 
@@ -118,7 +125,7 @@ impl Recorder<'_> {
     ) -> bool {
         let missed = state.pass_deadlines(planner, state.due(), |planner, deadline| {
             let body = std::slice::from_ref(&deadline.body);
-            let awaited = |program: &Program| {
+            let awaited = |program: &Program, _: &mut Spares| {
                 explain::awaited(program, planner, body, explain::MOST_EXPECTED)
             };
             (deadline.timer, self.explained(awaited))
@@ -130,11 +137,13 @@ impl Recorder<'_> {
         any
     }
 
-    fn explained(&self, explain: impl FnOnce(&Program) -> Explanation) -> Explanation {
-        if self.found.detail == Detail::Full {
-            explain(self.program)
-        } else {
-            Explanation::default()
+    fn explained(
+        &mut self,
+        explain: impl FnOnce(&Program, &mut Spares) -> Explanation,
+    ) -> Explanation {
+        match self.found.detail {
+            Detail::CountOnly => Explanation::default(),
+            Detail::NoSummaries | Detail::Full => explain(self.program, &mut self.found.spares),
         }
     }
 

@@ -33,6 +33,26 @@ fn a_violation_says_what_was_expected_and_where() {
     assert_eq!(lines.last(), Some(&"3 events, 1 violation"));
 }
 
+/// Long JSON Lines take a shortcut, which an array of the same events on the same lines does not.
+#[test]
+fn many_violations_come_in_order_each_with_its_own_event_and_line() {
+    let event = |seq: usize| match seq % 7 {
+        _ if seq.is_multiple_of(150) => r#"{"op":"use","fd":}"#.to_owned(),
+        0 | 3 | 4 => json!({"op": "use", "fd": seq}).to_string(),
+        1 | 5 => json!({"op": "open", "fd": 1}).to_string(),
+        _ => json!({"op": "close", "fd": 1}).to_string(),
+    };
+    let all: Vec<_> = (1..=700).map(event).collect();
+    let run = |trace, format| check(trace, &["--skip-invalid", "-o", format]).exits(1).stdout;
+    for format in ["text", "json"] {
+        let of_lines = run(all.join("\n") + "\n", format);
+        assert_eq!(of_lines, run(format!("[{}]", all.join(",\n")), format));
+        assert_eq!(of_lines.matches(r#","op":"use"}"#).count(), 299);
+    }
+    let last = "violation at event 696 (spec files, trace line 700)\n  event    {\"fd\":700,\"op\":\"use\"}";
+    assert!(run(all.join("\n") + "\n", "text").contains(last));
+}
+
 #[test]
 fn json_output_has_one_object_for_each_violation() {
     let found = check(events(&["use 4", "open 3"]), &["--output", "json"]).exits(1).json();
