@@ -152,6 +152,8 @@ async fn a_refusal_by_the_rate_waits_once_over_http_and_over_grpc(
     let team = operator.tenant("team", request!(Quotas { events_per_second: 1_u64 })).await;
     team.pumps("s").await;
     team.send("s", &each('+', 1..=1000)).await;
+    // Remembered now, the caller needs no answer from the store while the clock moves.
+    operator.service.authenticate(Some(ADMIN_TOKEN), Some("team")).await.unwrap();
     let (service, drain, registry) = (operator.service, Drain::default(), Default::default());
     let shared = Shared { service, drain, max_streams: 1, registry };
     let router = routes(shared, Origins::new(&[])).unwrap().served;
