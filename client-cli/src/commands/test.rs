@@ -121,7 +121,8 @@ impl Test {
         trace: &str,
         place: &str,
     ) -> Result<(bool, Vec<v1::Violation>)> {
-        let mut unprinted = Report::new(Out::to(std::io::sink()), Format::Text)?;
+        // A report's format decides how much detail is found, and JSON has it all.
+        let mut unprinted = Report::new(Out::to(std::io::sink()), Format::Json)?;
         let mut judge =
             Judge::new(vec![(name.into(), spec.clone())], self.semantics, &mut unprinted);
         let mut violations = Vec::new();
@@ -203,4 +204,23 @@ fn items(mut trace: &str) -> Result<Vec<Item<'_>>> {
         trace = trace[length..].trim_start();
     }
     Ok(items)
+}
+
+#[cfg(test)]
+mod tests {
+    use tracewarden_engine::Notation;
+
+    use super::*;
+
+    #[test]
+    fn the_violations_of_an_untimed_main_have_their_summaries() {
+        let spec = Spec::compile("a matches {k:'a'}; Main = a;", Notation::Rml).unwrap();
+        let test = Test { specs: Vec::new(), semantics: None };
+        let (_, violations) = test.judge("t", &spec, r#"{"k":"b"}"#, "t.rml").unwrap();
+        let summaries: Vec<_> = violations.iter().map(|it| it.summary.as_str()).collect();
+        assert_eq!(
+            summaries,
+            ["Main: Event 1 came in place of a.", "Main: The trace ended without a."]
+        );
+    }
 }
