@@ -1,8 +1,10 @@
 //! The operators that are written as one symbol after their operand.
 //!
 //! A suffix takes as its first event just what its operand does, and has no data of its own. That
-//! and its [`Properties`] are all that the parser, the checks and the analyses know of it.
+//! and its [`Properties`] are all that the parser, the checks and the analyses need to know of it.
+//! Only optimisations and advice single out particular suffixes.
 
+/// The parser knows only those that [`Suffix::written_as`] lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Suffix {
     Star,

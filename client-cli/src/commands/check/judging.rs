@@ -103,8 +103,12 @@ impl<'a> Judging<'a> {
         }
     }
 
-    /// A shortcut for the usual case, JSON Lines and a lone monitor. It stops before any line that
-    /// is not simply judged, which leaves the monitor as it was, and once there is enough to report.
+    /// A shortcut for the usual case, JSON Lines and a lone monitor. It stops once there is enough to
+    /// report, and before a mark, a line that is not one object, or an event that meets an error.
+    ///
+    /// The caller judges that event again, to report the error. That is safe, since an error changes
+    /// no instance. The clock may have moved to the event, but then it has no further to go, so no
+    /// deadline is missed twice.
     #[inline]
     fn judge_lines(&mut self) {
         let Judging { trace, judge, report, lines, is_timed, .. } = self;

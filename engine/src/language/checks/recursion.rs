@@ -14,7 +14,7 @@ use crate::value::Value;
 pub(crate) fn may_end(program: &Program) -> Vec<bool> {
     use NodeKind::*;
     let dependents = dependents(program);
-    // How many more of its operands have to be able to end.
+    // How many more of its operands have to be able to end. More than it has means never.
     let needed = |node: &Node| match &node.kind {
         Empty | All | Times(_, Expr::Const(Value::Int(0))) => 0,
         Suffixed(suffix, _) => match suffix.properties().ends {

@@ -17,7 +17,7 @@ pub(crate) struct Spares {
     expected: Vec<Vec<Expectation>>,
 }
 
-/// They hold nothing.
+/// Spare memory has no content, so it never makes two `Findings` differ.
 impl PartialEq for Spares {
     fn eq(&self, _: &Spares) -> bool {
         true

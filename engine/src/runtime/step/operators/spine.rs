@@ -172,8 +172,8 @@ impl Planner<'_> {
     #[inline(always)]
     fn innermost_disagreement(&mut self, passed: &Passed) -> Planned<Option<Position>> {
         for &(position, checkpoint) in passed.iter().rev() {
-            let checkpoint = checkpoint.bound as usize;
-            if self.scratch.bound.len() > checkpoint + 1 && !self.bindings_agree(checkpoint)? {
+            let before = checkpoint.bound as usize;
+            if self.scratch.bound.len() > before + 1 && !self.bindings_agree(before)? {
                 return Ok(Some(position));
             }
         }
