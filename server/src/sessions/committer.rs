@@ -1,6 +1,10 @@
 //! Group commit. A change is written at once if a writer is free, and otherwise with all that have
 //! gathered meanwhile. Tenants take turns, so that one with much to write delays the others by no
 //! more than a group.
+//!
+//! A **writer** commits one group after another until the queue is empty. It starts on the task
+//! that submits a change, and gets a task of its own as soon as it must wait, so no commit depends
+//! on its submitter staying. A **piece** is a part of a large snapshot, written outside groups.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -83,7 +87,8 @@ impl Committer {
         Committer { store, metrics, queue: Arc::default(), writing_piece: Arc::default() }
     }
 
-    /// A session may have only one change here at a time.
+    /// A session may have only one change here at a time. A small change to SQLite may be written,
+    /// `fsync` and all, before this returns.
     pub(super) fn submit(
         &self,
         change: Change,
@@ -140,7 +145,8 @@ impl Committer {
     async fn write(self) {
         for groups_written in 0_u64.. {
             let Some((changes, replies)) = self.next_group() else { return };
-            // The session that polled this first must not stay to write for others.
+            // `submit` may still be polling this. Yielding moves it to a task of its own, so that
+            // the session does not stay to write for others.
             if groups_written == 1 {
                 yield_now().await;
             }

@@ -124,6 +124,7 @@ impl Listed<'_> {
 }
 
 /// The database copies each row into the three scopes, which costs less than binding it thrice.
+/// Both databases call the one column of a `VALUES` list `column1`.
 pub(super) fn insert_postings(rows: impl IntoIterator<Item = [Value; 9]>) -> Vec<Statement> {
     let with = sql("WITH listed
          (tenant, term, spec_scope, kind, position, session, spec, time, ordinal) AS (");
