@@ -2,6 +2,7 @@
 
 mod caller;
 mod directory;
+mod erased;
 mod pace;
 mod rate;
 mod state;

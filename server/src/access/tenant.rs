@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 use tracewarden_proto::v1::Quotas;
 
+use super::erased;
 use super::rate::{Admission, Bucket};
 use super::state::StateUsage;
 use super::traffic::Budgets;
@@ -150,6 +151,10 @@ impl Tenant {
         &self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T> {
+        erased::result(self.compute_erased(erased::work(work)).await?)
+    }
+
+    pub(super) async fn compute_erased(&self, work: erased::Work) -> Result<erased::Value> {
         let turn = self.threads.clone().acquire_owned().await.map_err(|_| Error::stopping())?;
         let thread = tokio::task::spawn_blocking(move || {
             let _turn = turn;

@@ -15,6 +15,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::erased;
 use super::{Caller, Pace, Tenant};
 use crate::error::{Error, Result};
 
@@ -261,8 +262,12 @@ impl Traffic {
         &self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T> {
+        erased::result(self.compute_erased(erased::work(work)).await?)
+    }
+
+    async fn compute_erased(&self, work: erased::Work) -> Result<erased::Value> {
         let tenant = self.tenant.clone();
-        detached(async move { tenant.compute(work).await }).await
+        detached(async move { tenant.compute_erased(work).await }).await
     }
 
     /// Runs `parse`, which makes a batch of events from so many bytes, unless the tenant's rate
@@ -272,6 +277,10 @@ impl Traffic {
         bytes: usize,
         parse: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T> {
+        erased::result(self.parse_erased(bytes, erased::work(parse)).await?)
+    }
+
+    async fn parse_erased(&self, bytes: usize, parse: erased::Work) -> Result<erased::Value> {
         let Traffic { tenant, was_paced, .. } = self.clone();
         detached(async move {
             let parsing = async {
@@ -282,7 +291,7 @@ impl Traffic {
                 // while another waits for room in the tenant's queue.
                 drop(tenant.enqueue(1).await?);
                 tenant.check_rate()?;
-                tenant.compute(parse).await
+                tenant.compute_erased(parse).await
             };
             let parsed = parsing.await;
             if let Err(Error::RateLimited { .. }) = parsed {
