@@ -24,6 +24,8 @@ use crate::store::{Change, Outcome, Store, TenantId};
 
 /// A group takes no more changes once it weighs this much.
 const GROUP_WEIGHT: usize = 4 << 20;
+/// A session hands a heavier change to a task, and judges its next batch meanwhile.
+const LIGHT_WEIGHT: usize = 4 << 10;
 /// Well under the time after which another replica would take over a session's unfinished work.
 const LONGEST_REST: Duration = Duration::from_millis(25);
 
@@ -87,7 +89,7 @@ impl Committer {
         Committer { store, metrics, queue: Arc::default(), writing_piece: Arc::default() }
     }
 
-    /// A session may have only one change here at a time. A small change to SQLite may be written,
+    /// A session may have only one change here at a time. A light change to SQLite may be written,
     /// `fsync` and all, before this returns.
     pub(super) fn submit(
         &self,
@@ -108,9 +110,9 @@ impl Committer {
         if is_free {
             queue.writers += 1;
             drop(queue);
-            // A small commit often ends in one poll. A task for it would wake another thread.
+            // A light commit often ends in one poll. A task for it would wake another thread.
             let mut writing = Box::pin(self.clone().write());
-            if writing.as_mut().now_or_never().is_none() {
+            if weight > LIGHT_WEIGHT || writing.as_mut().now_or_never().is_none() {
                 tokio::spawn(writing);
             }
         }
