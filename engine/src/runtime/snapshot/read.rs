@@ -106,17 +106,9 @@ impl Reader<'_> {
         Ok(match tag {
             term_tag::SEQUENCE => Sequence::term(&mut self.terms()?, env),
             term_tag::SPINE => {
-                let mut spine = Spine::around(self.term()?, env);
-                for _ in 0..self.input.number()? {
-                    let (role, operand) = (self.input.choice(&ROLES)?, self.term()?);
-                    if role == Role::Filter
-                        && !matches!(&operand, Term::Filter(filter) if filter.otherwise.is_empty())
-                    {
-                        return Err(Damaged("a chain of filters holds another kind of term"));
-                    }
-                    spine.push(role, operand, env);
-                }
-                spine.into_term(env)
+                let core = self.term()?;
+                let layers = (0..self.input.number()?).map(|_| self.layer());
+                Spine::of_layers(core, layers, env)?.into_term(env)
             }
             term_tag::FILTER => {
                 let test = self.closure()?;
@@ -150,6 +142,16 @@ impl Reader<'_> {
         let mut variables = (0..=self.env.code.counter.0).map(Var);
         let found = variables.find(|var| variable_name(self.spec.program(), *var) == name);
         found.ok_or(Damaged("it names a variable that the spec lacks"))
+    }
+
+    fn layer(&mut self) -> Read<(Role, Term)> {
+        let (role, operand) = (self.input.choice(&ROLES)?, self.term()?);
+        if role == Role::Filter
+            && !matches!(&operand, Term::Filter(filter) if filter.otherwise.is_empty())
+        {
+            return Err(Damaged("a chain of filters holds another kind of term"));
+        }
+        Ok((role, operand))
     }
 
     fn closure(&mut self) -> Read<Closure> {

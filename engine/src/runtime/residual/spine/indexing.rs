@@ -139,7 +139,10 @@ impl Spine {
 
     #[cold]
     pub(super) fn build_indices(&mut self, code: &Code) {
-        let indices = self.indices.insert(Box::default());
+        let after = self.layers().filter(|(role, _)| *role == Role::After).count();
+        let [inward, outward] = [self.layer_count() - after, after].map(Index::with_capacity);
+        let indices =
+            self.indices.insert(Box::new(Indices { inward, outward, ..Indices::default() }));
         for (position, layer) in self.layers.iter().enumerate() {
             if let Some(role) = layer.role {
                 indices.update(

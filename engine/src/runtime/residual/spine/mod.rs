@@ -99,30 +99,54 @@ impl Spine {
     /// Adds a layer just outside the core.
     #[inline]
     pub fn push(&mut self, role: Role, operand: Term, env: Env) {
-        if is_neutral(role, &operand) {
-            return;
-        }
-        // Under `exact` no operand of a shuffle comes first.
-        let exact = env.semantics == Semantics::Exact;
-        let role = if exact && role == Role::After { Role::Before } else { role };
         let position = self.end();
+        let Some(role) = self.count_layer(role, &operand, env) else { return };
+        if let Some(indices) = &mut self.indices {
+            indices.update(position, role, &Entries::default(), Some(&operand), env.code);
+        }
+        self.layers.push(Layer { role: Some(role), operand });
+        self.index_if_large(env);
+    }
+
+    /// A spine with these layers, from the outside in. It is indexed once, at its full size.
+    pub fn of_layers<E>(
+        core: Term,
+        layers: impl Iterator<Item = Result<(Role, Term), E>>,
+        env: Env,
+    ) -> Result<Spine, E> {
+        let mut spine = Spine::around(core, env);
+        for layer in layers {
+            let (role, operand) = layer?;
+            if let Some(role) = spine.count_layer(role, &operand, env) {
+                spine.layers.push(Layer { role: Some(role), operand });
+            }
+        }
+        spine.index_if_large(env);
+        Ok(spine)
+    }
+
+    /// Counts a layer that is about to be added, and gives its role. `None` if it changes nothing.
+    #[inline(always)]
+    fn count_layer(&mut self, role: Role, operand: &Term, env: Env) -> Option<Role> {
+        if is_neutral(role, operand) {
+            return None;
+        }
         if operand.is_empty() {
-            self.emptied.get_or_insert(position);
+            self.emptied.get_or_insert(self.layers.len() as Position);
         }
         self.totals += operand.totals(env);
         self.live += 1;
         self.shuffled += u32::from(role.is_shuffle());
-        match &mut self.indices {
-            Some(indices) => {
-                indices.update(position, role, &Entries::default(), Some(&operand), env.code)
-            }
-            None if self.layers.len() < MOST_UNINDEXED => {}
-            None => {
-                self.layers.push(Layer { role: Some(role), operand });
-                return self.build_indices(env.code);
-            }
+        // Under `exact` no operand of a shuffle comes first.
+        let exact = env.semantics == Semantics::Exact;
+        Some(if exact && role == Role::After { Role::Before } else { role })
+    }
+
+    #[inline(always)]
+    fn index_if_large(&mut self, env: Env) {
+        if self.indices.is_none() && self.layers.len() > MOST_UNINDEXED {
+            self.build_indices(env.code);
         }
-        self.layers.push(Layer { role: Some(role), operand });
     }
 
     /// Records that event `seq` stepped a leaf and left it the same, as it does `a*`.
