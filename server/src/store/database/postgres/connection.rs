@@ -103,6 +103,11 @@ impl Connection {
         Ok(Connection { client, task, sharing, prepared: HashMap::new(), is_at_rest: true })
     }
 
+    /// Sets up anew a connection that has proved to have its process to itself.
+    pub(super) async fn into_unshared(self) -> Result<Connection, Error> {
+        Connection::set_up(self.client, self.task, Sharing::PerSession).await
+    }
+
     pub(super) fn is_open(&self) -> bool {
         !self.client.is_closed()
     }

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use futures_util::FutureExt;
+use futures_util::future::{join_all, try_join_all};
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 use tokio_postgres::config::{ChannelBinding, LoadBalanceHosts, SslMode, TargetSessionAttrs};
@@ -192,13 +193,14 @@ impl Connector {
     }
 
     /// Finds out whether a pooler shares out Postgres's processes by the transaction. If so, one
-    /// connection meets several of them, or two connections meet the same one.
-    pub(super) async fn sharing(&self) -> Result<Sharing, Failure> {
+    /// connection meets several of them, or two connections meet the same one. With no pooler, it
+    /// also gives the connections that it has made.
+    pub(super) async fn sharing(&self) -> Result<(Sharing, Vec<Connection>), Failure> {
         // These leave no settings behind.
         let first = self.connect(Sharing::PerTransaction).await?;
         if let Some(sharing) = self.sharing {
             first.close().await;
-            return Ok(sharing);
+            return Ok((sharing, Vec::new()));
         }
         let pair = [first, self.connect(Sharing::PerTransaction).await?];
         let own = [pair[0].process_id().await?, pair[1].process_id().await?];
@@ -207,10 +209,11 @@ impl Connector {
         for which in [1, 0, 0, 1, 0, 1, 1, 0] {
             is_shared |= pair[which].process_id().await? != own[which];
         }
-        for connection in pair {
-            connection.close().await;
+        if is_shared {
+            join_all(pair.map(Connection::close)).await;
+            return Ok((Sharing::PerTransaction, Vec::new()));
         }
-        Ok(if is_shared { Sharing::PerTransaction } else { Sharing::PerSession })
+        Ok((Sharing::PerSession, try_join_all(pair.map(Connection::into_unshared)).await?))
     }
 
     pub(super) async fn connect(&self, sharing: Sharing) -> Result<Connection, Failure> {

@@ -60,11 +60,13 @@ impl Postgres {
         let connector = parameters.and_then(|it| Connector::new(&it));
         let connector = connector.map_err(Error::InvalidRequest)?;
         let location = connector.location();
-        let sharing = connector.sharing().await.map_err(|cause| cannot_open(&location, cause))?;
+        let (sharing, made) =
+            connector.sharing().await.map_err(|cause| cannot_open(&location, cause))?;
         if sharing == Sharing::PerTransaction {
             tracing::info!("a pooler shares Postgres's connections, so no statement is prepared");
         }
         let (writers, readers) = (Pool::new(WRITERS), Pool::new(READERS));
+        [&writers, &readers].into_iter().zip(made).for_each(|(pool, it)| pool.put_back(it));
         Ok((Postgres { connector, sharing, writers, readers }, location))
     }
 
