@@ -2,8 +2,8 @@
 //! gathered meanwhile. Tenants take turns, so that one with much to write delays the others by no
 //! more than a group.
 //!
-//! A **writer** commits one group after another until the queue is empty. It starts on the task
-//! that submits a change, and gets a task of its own as soon as it must wait, so no commit depends
+//! A **writer** commits one group after another until the queue is empty. For a light change it
+//! starts on the submitter's task, and gets its own as soon as it must wait, so no commit depends
 //! on its submitter staying. A **piece** is a part of a large snapshot, written outside groups.
 
 use std::collections::VecDeque;

@@ -175,9 +175,14 @@ impl Index {
         place.remove();
     }
 
+    /// Gives back room far beyond the entries, since only they are counted.
+    pub fn shrink(&mut self) {
+        self.entries.shrink_to(4 * self.entries.len() + 64, |entry| spread(entry.key));
+    }
+
     /// Follows the operands to new positions, which must be in the same order.
     pub fn renumber(&mut self, moved_to: &[Position]) {
-        self.entries.shrink_to(4 * self.entries.len() + 64, |entry| spread(entry.key));
+        self.shrink();
         for entry in self.entries.iter_mut().filter(|entry| entry.holder & LISTED == 0) {
             entry.holder = moved_to[entry.holder as usize];
         }

@@ -154,6 +154,9 @@ impl Spine {
                 );
             }
         }
+        // Layers that wait for the same event share one entry.
+        indices.inward.shrink();
+        indices.outward.shrink();
     }
 }
 

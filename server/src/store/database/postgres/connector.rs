@@ -193,8 +193,8 @@ impl Connector {
     }
 
     /// Finds out whether a pooler shares out Postgres's processes by the transaction. If so, one
-    /// connection meets several of them, or two connections meet the same one. With no pooler, it
-    /// also gives the connections that it has made.
+    /// connection meets several of them, or two connections meet the same one. If each of the two
+    /// keeps to its own, they are returned for use.
     pub(super) async fn sharing(&self) -> Result<(Sharing, Vec<Connection>), Failure> {
         // These leave no settings behind.
         let first = self.connect(Sharing::PerTransaction).await?;
